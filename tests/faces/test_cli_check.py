@@ -69,6 +69,8 @@ def headings(text):
         (["polak-optframe:wolfe"], ["step rule polak-optframe:wolfe"]),
         (["lbfgs/wolfe"], ["direction LBFGS of lbfgs/wolfe", "step rule Wolfe of lbfgs/wolfe"]),
         (["jacobson-pels", "--kind", "step"], ["step rule Armijo of jacobson-pels"]),
+        (["L-BFGS"], ["direction lbfgs"]),
+        (["Jacobson_Pels", "--kind", "step"], ["step rule Armijo of jacobson-pels"]),
         (["mine.py:LBFGS"], ["direction mine.py:LBFGS"]),
         (["mine.py:factory"], ["step rule mine.py:factory"]),
     ],

@@ -51,6 +51,14 @@ def test_it_prints_what_python_gives(command):
     assert command(line) == (0, f"{found}\n")
 
 
+def test_names_may_be_typed_as_for_solve(command):
+    exact = command("lbfgs cg/armijo --problems beale")
+    assert exact[0] == 0
+    assert command("L-BFGS CG/Armijo --problems Beale") == exact
+    code, text = command("bfgs BFGS")
+    assert code == 2 and "Two solvers are called 'bfgs'" in text
+
+
 def test_it_runs_the_built_in_problems_by_default(command):
     assert command("bfgs --max-evals 9") == (0, f"{of.compare(['bfgs'], max_evals=9)}\n")
 

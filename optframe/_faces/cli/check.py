@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import TypeAlias, cast
 
-from optframe._faces.cli import targets
+from optframe._faces.cli import notation, targets
 from optframe._faces.conformance.cases import usable_problems
 from optframe._faces.conformance.kit import TIME_LIMIT, examine, require_time_limit
 from optframe._faces.conformance.roles import roles_played
@@ -60,10 +60,22 @@ def run(options: argparse.Namespace) -> int:
     if ".py:" in spec:
         subjects = _from_file(spec, roles, problems, options.time_limit)
     else:
-        subjects = _from_registry(spec, roles)
+        subjects = _from_registry(_as_registered(spec, roles), roles)
     reports = [examine(*subject, problems, options.time_limit) for subject in subjects]
     print(*reports, sep="\n\n")
     return 1 if any(report.failures for report in reports) else 0
+
+
+def _as_registered(typed: str, roles: list[Role]) -> str:
+    """The registered spelling of a name. A part comes before a method, as it does when exact."""
+    owner, _, name = typed.rpartition(":")
+    if "/" in typed:
+        return notation.method_name(typed)
+    kinds = [*(role.kind for role in roles), "method"]
+    if any(name in names(kind, owner) for kind in kinds):
+        return typed
+    spellings = (notation.registered_name(kind, typed) for kind in kinds)
+    return next((spelling for spelling in spellings if spelling != typed), typed)
 
 
 def _from_registry(spec: str, roles: list[Role]) -> list[_Subject]:

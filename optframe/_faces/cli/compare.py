@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from optframe._faces.cli import targets
+from optframe._faces.cli import notation, targets
 from optframe._faces.compare.drawing import offscreen_figure
 from optframe._faces.compare.entrants import Entrant, require_distinct
 from optframe._faces.compare.entry import compare_tasks, problem_tasks
@@ -51,8 +51,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Compare and print. The exit code is 1 if a solver raised an exception."""
     figure = None if options.plot is None else _figure_for(options.plot)
-    require_distinct("solver", options.solvers, "Name each once.")
-    solvers = {spec: _solver(spec) for spec in options.solvers}
+    specs = [spec if ".py:" in spec else notation.method_name(spec) for spec in options.solvers]
+    require_distinct("solver", specs, "Name each once.")
+    solvers = {spec: _solver(spec) for spec in specs}
     comparison = compare_tasks(solvers, _tasks(options), options.max_evals, options.tolerance)
     print(comparison)
     if figure is not None:
