@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from optframe._faces.hessian_setup import attach_hessian
+from optframe._faces.process_pools import require_portable
 from optframe._measure.box import Box, parse_bounds
 from optframe._measure.differences import FiniteDifferences
 from optframe._measure.gauss_newton import GaussNewtonCurvature
@@ -60,6 +61,8 @@ def build_objective(
         box = None if box is None else Box(box.lower / scale, box.upper / scale)
     differencer = None
     if isinstance(gradient, Differences):
+        if gradient.executor is not None:
+            require_portable(gradient.executor, {"fun": fun, "args": args, "catch": caught})
         movable = np.arange(start.size) if box is None else np.flatnonzero(box.lower < box.upper)
         kind = JacobianDifferences if squares else FiniteDifferences
         differencer = kind(_with_flat_steps(gradient, layout), movable, start.size)

@@ -20,6 +20,8 @@ def require_portable(executor: object, values: Mapping[str, object]) -> None:
     """
     if not isinstance(executor, futures.ProcessPoolExecutor):
         return
+    if type(executor).submit is not futures.ProcessPoolExecutor.submit:
+        return  # A subclass may send its work another way, as with cloudpickle.
     from multiprocessing.reduction import ForkingPickler
 
     pickles = {}

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import textwrap
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -181,6 +181,29 @@ def test_ctrl_c_keeps_finished_starts_and_cancels_the_rest():
 def test_a_process_pool_refuses_a_lambda_at_once():
     with process_pool() as pool, pytest.raises(TypeError, match="must pickle jac"):
         of.multistart(work.himmelblau, STARTS, jac=lambda x: x, executor=pool)
+
+
+@pytest.mark.parametrize("solve", [of.minimize, of.least_squares])
+def test_differences_refuse_what_a_process_pool_cannot_pickle_before_calling_f(solve):
+    calls = []
+    with process_pool() as pool:
+        jac = of.Differences(executor=pool)
+        with pytest.raises(TypeError, match="must pickle fun"):
+            solve(lambda x: calls.append(x), [1.0, 2.0], jac=jac)
+        with pytest.raises(TypeError, match="must pickle args"):
+            solve(work.logged, [1.0, 2.0], args=(threading.Lock(),), jac=jac)
+    assert calls == []
+
+
+def test_a_pool_that_sends_its_work_in_its_own_way_may_take_a_lambda():
+    class Inline(ProcessPoolExecutor):
+        def submit(self, function, *arguments):
+            future = Future()
+            future.set_result(function(*arguments))
+            return future
+
+    with Inline() as pool:
+        assert of.minimize(lambda x: x @ x, [1.0, 2.0], jac=of.Differences(executor=pool)).success
 
 
 def test_dask_takes_a_lambda_but_not_a_bare_client(client):

@@ -14,7 +14,6 @@ from optframe._end.criteria import Criterion, Predicate, as_criterion
 from optframe._faces.journal.file import journal_file
 from optframe._faces.minimize import minimize
 from optframe._faces.problem_setup import resolve_gradient
-from optframe._faces.process_pools import require_portable
 from optframe._faces.scipy_method.given_hessian import GivenHessian
 from optframe._faces.scipy_method.options import parse_options
 from optframe._faces.scipy_method.reporting import Reporter
@@ -134,7 +133,6 @@ class ScipyMethod:
             settings["jac"] = chosen.gradient(gradient, start.size, executor)
             if not np.isfinite(start).all():
                 return reporter.non_finite_start()
-            require_portable(executor, {"fun": fun, "args": args})
             try:
                 result = minimize(fun, start, **settings)
             except UndefinedStart as error:
