@@ -157,7 +157,8 @@ def test_a_journal_is_refused_once_the_code_has_changed():
     assert "before data.py changed" in refusal()
     write("data.py", "centre = 7")
     write("model.py", f"{model}unused = 1")
-    assert "before model.py changed" in refusal()
+    message = refusal()
+    assert "before model.py changed" in message and "resume with --trust-journal" in message
     assert answer("model.py:f --journal run --trust-journal") == 7
     assert answer("model.py:f --journal run") == 7
 

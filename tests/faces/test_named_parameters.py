@@ -225,8 +225,9 @@ def test_a_journal_resumes_and_refuses_names_that_changed_places(tmp_path):
     calls.clear()
     assert of.minimize(fun, {"a": 0, "b": 0}, journal=journal).x == first.x
     assert calls == []
-    with pytest.raises(of.JournalError, match="names in x0"):
+    with pytest.raises(of.JournalError, match="names in x0") as caught:
         of.minimize(fun, {"b": 0, "a": 0}, journal=journal)
+    assert str(caught.value).endswith("delete it to start afresh.")  # No flag of the command's.
 
 
 def wells(p):

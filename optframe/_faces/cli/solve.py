@@ -19,6 +19,11 @@ from optframe._values.result import Result
 INTERRUPTED = 130
 """The shell's exit code for Ctrl-C."""
 
+_TRUST_ADVICE = (
+    "If the change leaves every value of F and of its gradient as it was, resume with "
+    "--trust-journal."
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
@@ -115,7 +120,8 @@ def run(options: argparse.Namespace) -> int:
 def _solve(target: targets.Target, options: argparse.Namespace) -> Result:
     journal, decrease = None, options.remaining_decrease
     if options.journal is not None:
-        journal = JournalFile(options.journal, target.fingerprints(), options.trust_journal)
+        fingerprints = target.fingerprints()
+        journal = JournalFile(options.journal, fingerprints, options.trust_journal, _TRUST_ADVICE)
     solve: Callable[..., Result] = minimize  # No overload can know what kind of target this is.
     return solve(
         target.fun,

@@ -15,12 +15,14 @@ class JournalFile:
         fingerprints: Texts that identify the objective, by what each describes. A journal that
             recorded another text for one of them is refused.
         trusted: Resume even so, because the user says that no value has changed.
+        advice: How the user can say so, for the end of the refusal. Empty if there is no way.
         many_starts: Give a search from another start a journal of its own, beside this one.
     """
 
     path: str | os.PathLike[str]
     fingerprints: Mapping[str, str] = attrs.Factory(dict)
     trusted: bool = False
+    advice: str = ""
     many_starts: bool = False
 
     def __fspath__(self) -> str:

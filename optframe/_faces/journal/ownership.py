@@ -70,6 +70,5 @@ def _require_same_objective(store: Store, file: JournalFile) -> None:
     if changed and store.count() and not file.trusted:
         raise JournalError(
             f"The journal {store.path} was recorded before {' and '.join(changed)} changed, so its "
-            f"values may be out of date. {UNTOUCHED} If the change leaves every value of F and of "
-            "its gradient as it was, resume with --trust-journal."
+            f"values may be out of date. {UNTOUCHED} {file.advice}".rstrip()
         )
