@@ -18,10 +18,10 @@ from optframe._faces.conformance.trial import (
     Role,
     Setup,
     Trial,
-    built_in,
     whereabouts,
 )
 from optframe._faces.conformance.watch import untouched_copy
+from optframe._faces.conformance.yardstick import Cost, in_words, yardstick_cost
 from optframe._registry.registry import create
 from optframe._values.direction import DirectionGenerator, DirectionSelector
 from optframe._values.problem import Problem
@@ -146,7 +146,8 @@ def _report(
     checks = [protocol, _watched("untouched inputs", trials, sound)]
     if role is STEP_RULE:
         checks.append(_watched("guarantee", trials, sound))
-    checks += _repeats(plugin, [trial for trial in sound if trial not in groups["extreme scales"]])
+    repeatable = [trial for trial in sound if trial not in groups["extreme scales"]]
+    checks += repeats.all_checks(plugin, repeatable)
     for check, group in groups.items():
         if check != "protocol":
             blocked = CheckResult(check, "not tested", "mend the protocol first")
@@ -249,14 +250,6 @@ def _watched(check: str, trials: list[Trial], sound: list[Trial]) -> CheckResult
     return CheckResult(check, "passed", f"{sum(len(t.watch.answers) for t in sound)} calls")
 
 
-def _repeats(plugin: object, trials: list[Trial]) -> list[CheckResult]:
-    determinism = repeats.determinism(plugin, trials)
-    if determinism.verdict == "failed":
-        trials = []  # Every comparison would fail, for the one reason.
-    others = (repeats.no_shared_state, repeats.restarts, repeats.pickling)
-    return [determinism, *(check(plugin, trials) for check in others)]
-
-
 def _repairs(trials: list[Trial], rows: Sequence[str]) -> int:
     return sum(t.result.report[row].failures for t in trials if t.result for row in rows)
 
@@ -269,11 +262,11 @@ def _notes(role: Role, trials: list[Trial], sound: list[Trial]) -> tuple[str, ..
     if sound:
         repaired, steps = sum(t.counts.repaired for t in sound), sum(t.counts.steps for t in sound)
         notes.append(f"steps that the core had to repair: {repaired} of {steps}")
-        yardstick = built_in(role.kind, role.yardstick)
-        beside = [Trial(yardstick, trial.setup).finish() for trial in sound]
+        own = in_words(Cost(t.result.success, t.result.nfev) for t in sound if t.result)
+        beside = in_words(yardstick_cost(trial.setup) for trial in sound)
         notes.append(
-            f"speed, in {len(sound)} runs of at most {MAX_STEPS} steps: {_cost(sound)} "
-            f"({role.yardstick}: {_cost(beside)})"
+            f"speed, in {len(sound)} runs of at most {MAX_STEPS} steps: {own} "
+            f"({role.yardstick}: {beside})"
         )
     if refusals := sum(trial.watch.refusals for trial in sound):
         what = "restarts asked for" if role is DIRECTION else "searches that found no step"
@@ -281,9 +274,3 @@ def _notes(role: Role, trials: list[Trial], sound: list[Trial]) -> tuple[str, ..
     if declined := [trial.declined for trial in trials if trial.declined is not None]:
         notes.append(f"declined {len(declined)} of {len(trials)} runs: {declined[0]}")
     return tuple(notes)
-
-
-def _cost(trials: list[Trial]) -> str:
-    results = [trial.result for trial in trials if trial.result]
-    solved, evaluations = sum(r.success for r in results), sum(r.nfev for r in results)
-    return f"{solved} solved, {evaluations} evaluations"

@@ -12,6 +12,29 @@ from optframe._faces.conformance.watch import untouched_copy
 _STEPS = 12
 
 
+def all_checks(plugin: object, trials: Sequence[Trial]) -> list[CheckResult]:
+    """The four verdicts. Three checks share their runs, and are made apart only to name a fault."""
+    if trials and _repeats_under_every_strain(plugin, trials):
+        first, second, last = (
+            _passed(check, trials) for check in ("determinism", "no shared state", "pickling")
+        )
+        return [first, second, restarts(plugin, trials), last]
+    first = determinism(plugin, trials)
+    if first.verdict == "failed":
+        trials = []  # Every comparison would fail, for the one reason.
+    return [first, *(check(plugin, trials) for check in (no_shared_state, restarts, pickling))]
+
+
+def _repeats_under_every_strain(plugin: object, trials: Sequence[Trial]) -> bool:
+    """Whether a copy made by pickling answers as before, though it serves three runs."""
+    try:
+        pickled = pickle.dumps(plugin)
+        copies = [pickle.loads(pickled) for _ in trials]
+    except Exception:
+        return False
+    return not any(map(_difference_when_shared, copies, trials))
+
+
 def determinism(plugin: object, trials: Sequence[Trial]) -> CheckResult:
     """Another copy of the plugin gives the same answers, bit for bit."""
     return _repeat(
@@ -25,20 +48,10 @@ def determinism(plugin: object, trials: Sequence[Trial]) -> CheckResult:
 
 def no_shared_state(plugin: object, trials: Sequence[Trial]) -> CheckResult:
     """One object serves two runs at once, and then a third, as if each were its only one."""
-
-    def shared(first: Trial) -> Trial | None:
-        one = untouched_copy(plugin)
-        # The neighbour is a step ahead, so that the two never write the same thing.
-        neighbour = Trial(one, _brief(first))
-        neighbour.advance()
-        return _difference(first, Trial(one, _brief(first)), neighbour.advance) or _difference(
-            first, Trial(one, _brief(first))
-        )
-
     return _repeat(
         "no shared state",
         trials,
-        shared,
+        lambda first: _difference_when_shared(untouched_copy(plugin), first),
         "A run's answers changed when another run used the same object. Keep settings in the "
         "plugin, and all memory in a new object that start returns.",
     )
@@ -88,7 +101,23 @@ def _repeat(
             return again.failure(check, f"{message}\n{again.breach}" if again.breach else message)
     if not trials:
         return CheckResult(check, "not tested", "it needs runs that can be repeated")
+    return _passed(check, trials)
+
+
+def _passed(check: str, trials: Sequence[Trial]) -> CheckResult:
     return CheckResult(check, "passed", f"{len(trials)} runs repeated bit for bit")
+
+
+def _difference_when_shared(one: object, first: Trial) -> Trial | None:
+    """The run that departs from ``first``, of two that use ``one`` at once and a third after."""
+    # The neighbour is a step ahead, so that the two never write the same thing.
+    neighbour = Trial(one, _brief(first))
+    neighbour.advance()
+    return (
+        _difference(first, Trial(one, _brief(first)), neighbour.advance)
+        or _difference(first, neighbour)
+        or _difference(first, Trial(one, _brief(first)))
+    )
 
 
 def _difference(

@@ -82,6 +82,16 @@ class Setup:
     steps: int = MAX_STEPS
     form: Form = "gradient"
 
+    def solver(self, plugin: object, *, restarting: bool = False) -> Solver:
+        """``plugin`` in its role, beside the partner."""
+        direction, step = plugin, plugin
+        if self.role is DIRECTION:
+            step = built_in(STEP_RULE.kind, self.partner)
+        else:
+            direction = built_in(DIRECTION.kind, self.partner)
+        generator = cast(DirectionGenerator, direction)
+        return Solver(_Restarting(generator) if restarting else generator, cast(StepRule, step))
+
     def begin(self, solver: Solver) -> Run[Any]:
         """A run on the problem, in this form if it can take it."""
         problem = self.problem
@@ -117,7 +127,7 @@ class Trial:
         self.breach: Breach | None = None
         self.declined: str | None = None
         self.iteration = 1
-        self._steps = self._run(self._solver(restarting))
+        self._steps = self._run(setup.solver(self.watch, restarting=restarting))
 
     def advance(self) -> bool:
         """Take one step. False once the run is over."""
@@ -147,16 +157,6 @@ class Trial:
             raised = self.breach.__cause__ or self.breach
             lines += whereabouts(traceback.extract_tb(raised.__traceback__))
         return CheckResult(check, "failed", "\n".join(lines), problem)
-
-    def _solver(self, restarting: bool) -> Solver:
-        direction: object = self.watch
-        step: object = self.watch
-        if self.setup.role is DIRECTION:
-            step = built_in(STEP_RULE.kind, self.setup.partner)
-        else:
-            direction = built_in(DIRECTION.kind, self.setup.partner)
-        generator = cast(DirectionGenerator, direction)
-        return Solver(_Restarting(generator) if restarting else generator, cast(StepRule, step))
 
     def _run(self, solver: Solver) -> Iterator[bool]:
         try:

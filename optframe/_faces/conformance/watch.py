@@ -1,11 +1,13 @@
 """Stands between the core and a plugin, to see its answers before the core repairs them."""
 
 import copy
+import functools
+import itertools
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import SimpleNamespace
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -46,23 +48,36 @@ def untouched_copy(plugin: Plugin) -> Plugin:
         return plugin
 
 
-def fingerprint(value: object) -> object:
+def fingerprint(value: Any) -> object:
     """A snapshot of an input or an answer, equal to another only if every bit is."""
-    if isinstance(value, np.ndarray):
-        return value.shape, value.tobytes()
-    if isinstance(value, float | int | np.floating | np.integer):
-        return float(value).hex()
-    if isinstance(value, Direction):  # Its info may hold anything, a timing for one.
-        return fingerprint((value.vector, value.degree, value.negative_curvature))
-    if isinstance(value, Restart):
-        return "restart"
-    if attrs.has(kind := type(value)):
+    return _fingerprinter(type(value))(value)
+
+
+@functools.lru_cache(maxsize=128)  # Bounded, because a plugin may make classes as it runs.
+def _fingerprinter(kind: type) -> Callable[[Any], object]:
+    """Chosen once for each type, since every call of a plugin takes dozens of fingerprints."""
+    if issubclass(kind, np.ndarray):
+        return lambda array: (array.shape, array.tobytes())
+    if issubclass(kind, float | int | np.floating | np.integer):
+        return lambda number: float(number).hex()
+    if issubclass(kind, Direction):  # Its info may hold anything, a timing for one.
+        return _of_fields(["vector", "degree", "negative_curvature"])
+    if issubclass(kind, Restart):
+        return lambda _: "restart"
+    if attrs.has(kind):
         # A private field is the core's own, and may change as it works.
-        public = (field.name for field in attrs.fields(kind) if not field.name.startswith("_"))
-        return [fingerprint(getattr(value, name)) for name in public]
-    if isinstance(value, tuple | list):
-        return [fingerprint(item) for item in value]
-    return None if value is None else type(value).__name__
+        return _of_fields([f.name for f in attrs.fields(kind) if not f.name.startswith("_")])
+    if issubclass(kind, tuple | list):
+        return _of_items
+    return lambda value: None if value is None else kind.__name__
+
+
+def _of_fields(names: list[str]) -> Callable[[object], object]:
+    return lambda value: _of_items([getattr(value, name) for name in names])
+
+
+def _of_items(items: Iterable[Any]) -> list[object]:
+    return [_fingerprinter(type(item))(item) for item in items]
 
 
 class _StrictLine:
@@ -122,9 +137,9 @@ class Watch:
             memories.append(cast(DirectionGenerator, untouched_copy(self._unused)).start(point))
         return SimpleNamespace(**{self._method: lambda given: self._answer(memories, given)})
 
-    def verify_untouched(self, last: int = 0) -> None:
-        """Raise if any of the ``last`` values on loan has changed; 0 is all of them."""
-        for what, value, before in list(self._lent.values())[-last:]:
+    def verify_untouched(self, last: int | None = None) -> None:
+        """Raise if any of the ``last`` values on loan has changed; None is all of them."""
+        for what, value, before in itertools.islice(reversed(self._lent.values()), last):
             if fingerprint(value) != before:
                 raise Breach(f"It changed {what}. Work on a copy.", "untouched inputs")
 
