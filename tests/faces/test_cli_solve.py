@@ -207,6 +207,8 @@ def test_ctrl_c_prints_the_best_so_far(solve):
         ("rosenbrock --bounds 0,5:1,5", "LOW:HIGH"),
         ("rosenbrock --bounds '[(0,1,2),(0,1)]'", "LOW:HIGH"),
         ("model.py:f --x0 1,,2", "no value in place 2"),
+        ("model.py:f --x0 1 000", "'1 000', which could be one number"),
+        ("model.py:f --x0 2\N{NARROW NO-BREAK SPACE}500", "which could be one number"),
         ("model.py:f --x0 ,1,2", "no value in place 1"),
         ("model.py:f --x0 ''", "no value in place 1"),
         ("model.py:f --x0 1,5 2,5", "'1,5', which could be one number"),

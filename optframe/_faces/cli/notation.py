@@ -15,6 +15,8 @@ NEGATIVE_NUMBER = re.compile(r"^-(\.?\d|((np|numpy|math)\.)?inf|\N{INFINITY})", 
 _COMMA_NUMBER = re.compile(
     r"[+-]?((\d+|\d{1,3}(\.\d{3})+),\d+([eE][+-]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?)"
 )
+# 1 000, or digits around the unbreakable or thin space that a spreadsheet puts between thousands.
+_SPACED_THOUSANDS = re.compile(r"\d+( 0\d\d|[\u00a0\u2009\u202f]\d{3})(?!\d)")
 _PAIR = re.compile(r"[(\[]([^()\[\],:]+),([^()\[\],:]+)[)\]]")
 
 
@@ -59,6 +61,11 @@ def parse_start(arguments: Sequence[str], option: str = "--x0") -> list[float]:
     """The numbers after ``--x0``, or after another option that takes one for each variable."""
     text = " ".join(arguments).translate(_SYMBOLS).strip("[]() ")
     words = [word.strip(",") for word in text.replace(";", " ").split()]
+    if spaced := _SPACED_THOUSANDS.search(text):
+        raise ValueError(
+            f"{option} has {spaced[0]!r}, which could be one number or several. Write a number "
+            "with no space in it."
+        )
     for word in words:
         # Alone, 1,5 is two numbers. But nobody writes the second of two as 05.
         if _COMMA_NUMBER.fullmatch(word) and (len(words) > 1 or re.search(r",0\d", word)):
