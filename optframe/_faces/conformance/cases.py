@@ -40,11 +40,20 @@ def _bowl(n: int) -> Case:
     """Convex, with a quartic term so that no method ends in one step."""
     weights, centre = np.linspace(1.0, 10.0, n), np.linspace(1.0, 2.0, n)
     roots = np.sqrt(2 * weights)
+
+    def fun(x: Array) -> float:
+        offset = x - centre
+        return float(weights @ offset**2 + (offset**4).sum())
+
+    def jac(x: Array) -> Array:
+        offset = x - centre
+        return 2 * weights * offset + 4 * offset**3
+
     return Case(
         "a convex bowl",
-        lambda x: float(weights @ (x - centre) ** 2 + np.sum((x - centre) ** 4)),
+        fun,
         np.linspace(-1.3, -0.4, n),
-        jac=lambda x: 2 * weights * (x - centre) + 4 * (x - centre) ** 3,
+        jac=jac,
         extras=Extras(
             lambda x: np.diag(2 * weights + 12 * (x - centre) ** 2),
             lambda x: np.concatenate([roots * (x - centre), math.sqrt(2) * (x - centre) ** 2]),

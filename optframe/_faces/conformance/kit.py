@@ -54,7 +54,7 @@ def check_direction(
     Returns:
         The report. If a check fails, ``ConformanceError`` is raised with the report instead.
 
-    >>> check_direction("steepest", problems=["beale"])["your problems"].verdict
+    >>> check_direction("bfgs", problems=["beale"])["your problems"].verdict
     'passed'
     """
     return _checked(direction, DIRECTION, problems, time_limit)
@@ -77,7 +77,7 @@ def check_step_rule(
     Returns:
         The report. If a check fails, ``ConformanceError`` is raised with the report instead.
 
-    >>> check_step_rule("armijo")["guarantee"].verdict
+    >>> check_step_rule("wolfe")["guarantee"].verdict
     'passed'
     """
     return _checked(step, STEP_RULE, problems, time_limit)

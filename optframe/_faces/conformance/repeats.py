@@ -8,6 +8,7 @@ import attrs
 from optframe._faces.conformance.findings import CheckResult
 from optframe._faces.conformance.trial import Setup, Trial
 from optframe._faces.conformance.watch import untouched_copy
+from optframe._values.problem import Problem
 
 _STEPS = 12
 
@@ -26,13 +27,21 @@ def all_checks(plugin: object, trials: Sequence[Trial]) -> list[CheckResult]:
 
 
 def _repeats_under_every_strain(plugin: object, trials: Sequence[Trial]) -> bool:
-    """Whether a copy made by pickling answers as before, though it serves three runs."""
+    """Whether copies made by pickling answer as before, though each serves several runs."""
+    by_problem: dict[Problem, list[Trial]] = {}
+    for trial in trials:
+        by_problem.setdefault(trial.setup.problem, []).append(trial)
     try:
         pickled = pickle.dumps(plugin)
-        copies = [pickle.loads(pickled) for _ in trials]
+        copies = [pickle.loads(pickled) for _ in by_problem]
     except Exception:
         return False
-    return not any(map(_difference_when_shared, copies, trials))
+    # The runs with the second partner find out whether those with the first left anything behind.
+    return not any(
+        _difference_in_company(one, first)
+        for one, group in zip(copies, by_problem.values(), strict=True)
+        for first in (group if len(group) > 1 else group * 2)
+    )
 
 
 def determinism(plugin: object, trials: Sequence[Trial]) -> CheckResult:
@@ -48,10 +57,15 @@ def determinism(plugin: object, trials: Sequence[Trial]) -> CheckResult:
 
 def no_shared_state(plugin: object, trials: Sequence[Trial]) -> CheckResult:
     """One object serves two runs at once, and then a third, as if each were its only one."""
+
+    def shared(first: Trial) -> Trial | None:
+        one = untouched_copy(plugin)
+        return _difference_in_company(one, first) or _difference(first, Trial(one, _brief(first)))
+
     return _repeat(
         "no shared state",
         trials,
-        lambda first: _difference_when_shared(untouched_copy(plugin), first),
+        shared,
         "A run's answers changed when another run used the same object. Keep settings in the "
         "plugin, and all memory in a new object that start returns.",
     )
@@ -108,16 +122,13 @@ def _passed(check: str, trials: Sequence[Trial]) -> CheckResult:
     return CheckResult(check, "passed", f"{len(trials)} runs repeated bit for bit")
 
 
-def _difference_when_shared(one: object, first: Trial) -> Trial | None:
-    """The run that departs from ``first``, of two that use ``one`` at once and a third after."""
+def _difference_in_company(one: object, first: Trial) -> Trial | None:
+    """The run that departs from ``first``, of two that use ``one`` at once, if either does."""
     # The neighbour is a step ahead, so that the two never write the same thing.
     neighbour = Trial(one, _brief(first))
     neighbour.advance()
-    return (
-        _difference(first, Trial(one, _brief(first)), neighbour.advance)
-        or _difference(first, neighbour)
-        or _difference(first, Trial(one, _brief(first)))
-    )
+    again = Trial(one, _brief(first))
+    return _difference(first, again, neighbour.advance) or _difference(first, neighbour)
 
 
 def _difference(

@@ -48,9 +48,10 @@ def untouched_copy(plugin: Plugin) -> Plugin:
         return plugin
 
 
-def fingerprint(value: Any) -> object:
+def fingerprint(value: object) -> object:
     """A snapshot of an input or an answer, equal to another only if every bit is."""
-    return _fingerprinter(type(value))(value)
+    kind: type = type(value)
+    return _fingerprinter(kind)(value)
 
 
 @functools.lru_cache(maxsize=128)  # Bounded, because a plugin may make classes as it runs.
@@ -76,8 +77,8 @@ def _of_fields(names: list[str]) -> Callable[[object], object]:
     return lambda value: _of_items([getattr(value, name) for name in names])
 
 
-def _of_items(items: Iterable[Any]) -> list[object]:
-    return [_fingerprinter(type(item))(item) for item in items]
+def _of_items(items: Iterable[object]) -> list[object]:
+    return list(map(fingerprint, items))
 
 
 class _StrictLine:
