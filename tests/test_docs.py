@@ -10,8 +10,8 @@ from tests.manual.likeness import alike
 from tests.manual.pages import PAGES, ROOT, blocks, rewrite
 
 
-def check(page, folder):
-    for block, printed in examples.run(page, folder).items():
+def check(page, folder, known=None):
+    for block, printed in examples.run(page, folder, known).items():
         assert alike(block.text, printed, numbers_vary=block.flags == "varies"), (
             f"{page.name} shows\n{block.text}\nbut its example prints\n{printed}\n"
             f"If that is right, run: python -m tests.manual --write {page.name}"
@@ -19,8 +19,9 @@ def check(page, folder):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
-def test_page(page, tmp_path):
-    check(page, tmp_path)
+def test_page(page, tmp_path, request):
+    known = {"paper": request.getfixturevalue("paper_tables")} if page.name == "paper.md" else {}
+    check(page, tmp_path, known)
 
 
 @pytest.mark.heavy

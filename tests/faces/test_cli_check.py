@@ -75,12 +75,12 @@ def headings(text):
         (["mine.py:factory"], ["step rule mine.py:factory"]),
     ],
 )
-def test_what_a_name_stands_for(check, arguments, expected):
+def test_what_a_name_stands_for(check, few_cases, arguments, expected):
     code, text = check(*arguments)
     assert (code, headings(text)) == (0, expected)
 
 
-def test_a_name_of_both_kinds_checks_both_unless_one_is_chosen(check):
+def test_a_name_of_both_kinds_checks_both_unless_one_is_chosen(check, few_cases):
     class Both:
         @of.hookimpl
         def optframe_directions(self):

@@ -194,7 +194,10 @@ def test_every_built_in_direction_passes(name):
 
 @pytest.mark.parametrize("name", BUILT_INS["step rule"])
 def test_every_built_in_step_rule_passes(name):
-    assert verdicts(check_step_rule(f"polak-optframe:{name}")) == {"passed"}
+    report = check_step_rule(f"polak-optframe:{name}")
+    assert verdicts(report) == {"passed"}
+    if name == "nonmonotone":  # It raises F on purpose, which the core must not take for a fault.
+        assert not any(report.repairs.values())
 
 
 def test_the_default_direction_passes():
@@ -304,7 +307,7 @@ class Multiple(Sound):
 @pytest.mark.parametrize(
     ("factor", "condition"), [(-1.0, "gradient-related"), (np.nan, "bounded direction")]
 )
-def test_a_direction_that_is_never_accepted_fails(factor, condition):
+def test_a_direction_that_is_never_accepted_fails(factor, condition, few_cases):
     report = failing(check_direction, Multiple(factor))
     assert [failure.name for failure in report.failures] == ["protocol"]
     assert "None of its proposals was accepted" in report["protocol"].detail
@@ -318,7 +321,7 @@ class PromisesNothing(Sound):
         return of.Step(1.0, 0.0)
 
 
-def test_a_step_without_a_guarantee_is_reported_and_does_not_fail():
+def test_a_step_without_a_guarantee_is_reported_and_does_not_fail(few_cases):
     assert check_step_rule(PromisesNothing()).repairs["sufficient decrease"] > 0
 
 
@@ -332,8 +335,44 @@ class Seeded(Sound):
         return self.random.uniform(0.1, 1.0)
 
 
-def test_random_numbers_seeded_in_start_pass():
+def test_random_numbers_seeded_in_start_pass(few_cases):
     assert verdicts(check_direction(Seeded())) == {"passed"}
+
+
+class WarmStarts(Sound):
+    """It reads its past in start only, and writes it too late for a neighbour to notice."""
+
+    def __init__(self):
+        self.seen = []
+
+    def start(self, point):
+        warm = any(np.array_equal(point.x, x) for x in self.seen)
+        return _NotesItsStart(self.seen, point.x, 0.25 if warm else 0.5)
+
+
+@attrs.define
+class _NotesItsStart(Sound):
+    seen: list
+    x0: np.ndarray
+    factor: float
+    calls: int = 0
+
+    def scale(self, point):
+        self.calls += 1
+        if self.calls == 3:
+            self.seen.append(self.x0)
+        return self.factor
+
+
+def test_what_an_earlier_run_on_the_same_problem_left_behind_is_shared_state(few_cases):
+    assert failing(check_direction, WarmStarts())["no shared state"].verdict == "failed"
+
+
+def test_the_yardstick_costs_what_it_costs_as_the_plugin_under_test(few_cases):
+    for _ in range(2):  # The second time, its cost is remembered.
+        note = next(n for n in check_step_rule("wolfe").notes if n.startswith("speed"))
+        own, _, beside = note.partition("steps: ")[2].partition(" (wolfe: ")
+        assert beside == f"{own})"
 
 
 class DeclinesBounds(Sound):
@@ -343,13 +382,13 @@ class DeclinesBounds(Sound):
         return self
 
 
-def test_declining_some_problems_is_reported_and_does_not_fail():
+def test_declining_some_problems_is_reported_and_does_not_fail(few_cases):
     report = check_direction(DeclinesBounds())
     assert report["bounds"].verdict == "not tested"
     assert "it knows no bounds" in str(report)
 
 
-def test_the_plugin_given_is_left_alone_and_the_error_is_an_assertion():
+def test_the_plugin_given_is_left_alone_and_the_error_is_an_assertion(few_cases):
     plugin = NeverForgets()
     with pytest.raises(AssertionError, match="FAILED restarts"):
         check_direction(plugin)

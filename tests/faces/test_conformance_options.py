@@ -17,10 +17,7 @@ from optframe.testing import ConformanceError, check_direction, check_step_rule
 WEIGHTS = np.arange(1.0, 8.0)
 SEVEN = of.Problem("seven", lambda x: WEIGHTS @ x**2, np.ones(7), jac=lambda x: 2 * WEIGHTS * x)
 
-
-@pytest.fixture(autouse=True)
-def few_cases(monkeypatch):
-    monkeypatch.setattr(cases, "CASES", {check: group[:1] for check, group in CASES.items()})
+pytestmark = pytest.mark.usefixtures("few_cases")
 
 
 def failure(check, plugin, **options):

@@ -26,13 +26,14 @@ def python(*arguments, cwd, exit_code=0):
     return done.stdout
 
 
-def run(page, folder):
+def run(page, folder, known=None):
     """Run a page's examples in ``folder``. Returns what each ``output`` block should hold.
 
     A block that opens with '# file: name' is saved, and run by itself. The other Python blocks run
     in order, as one script. The ``optframe`` commands of the console blocks run last.
+    ``known`` has the output of commands that have been run already, by their arguments.
     """
-    found, printed = blocks(page), {}
+    found, printed, known = blocks(page), {}, known or {}
     for block in (block for block in found if block.file):
         (folder / block.file).write_text(block.text, encoding="utf-8")
         if block.file == "pyproject.toml":
@@ -45,7 +46,8 @@ def run(page, folder):
         printed.update(zip(script, python("page.py", cwd=folder).split(_END_OF_BLOCK), strict=True))
     for block in found:
         if block.language == "console":
-            printed[block] = "".join(_command(line, folder) for line in _commands(block))
+            outputs = (known.get(line) or _command(line, folder) for line in _commands(block))
+            printed[block] = "".join(outputs)
     shown = [pair for pair in itertools.pairwise(found) if pair[1].language == "output"]
     for source, _ in shown:
         assert printed.get(source), f"{page.name}: no output came from\n{source.text}"

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import lsq_linear, rosen, rosen_der, rosen_hess
 
 import optframe as of
-from optframe.testing import check_direction, check_step_rule
+from optframe.testing import check_direction
 from optframe_plugins import Newton, NewtonCG, Nonmonotone, TrustRegion
 from tests.benchmarks.hessians import Spectral, discrete_models, hessians_to_fit
 
@@ -132,9 +132,8 @@ def test_nonmonotone_raises_f_but_always_lowers_zhang_and_hagers_average():
         average, count = (0.85 * count * average + value) / (0.85 * count + 1), 0.85 * count + 1
 
 
-def test_they_keep_their_contracts():
+def test_the_trust_region_keeps_its_contract():
     assert not any(check_direction(TrustRegion()).repairs.values())
-    assert not any(check_step_rule(Nonmonotone()).repairs.values())
 
 
 def test_statsmodels_converges_within_its_default_maxiter():

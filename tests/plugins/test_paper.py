@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import optframe as of
 from optframe._faces.cli import main
-from optframe._faces.cli.paper import METHODS, PRINTED, median_counts
+from optframe._faces.cli.paper import METHODS, PRINTED
 from optframe_plugins import Armijo, Homogeneous
 from tests.functions import START, Bowl, Recorder, rosen, rosen_grad
 
@@ -109,11 +109,11 @@ def test_armijo_schedule(rule, steps):
 
 @pytest.mark.parametrize("name", PRINTED)
 @pytest.mark.parametrize("method", METHODS)
-def test_median_counts_match_the_tables(name, method):
-    ratio = (
-        median_counts(of.get_problem(name), method, 61, 0)[0]
-        / PRINTED[name][1][METHODS.index(method)]
-    )
+def test_median_counts_match_the_tables(name, method, paper_tables):
+    title, counts = PRINTED[name]
+    rows = map(str.split, paper_tables.partition(title)[2].splitlines())
+    *_, median_f, _ = next(row for row in rows if row[:1] == [method])
+    ratio = float(median_f) / counts[METHODS.index(method)]
     assert 0.85 <= ratio <= 1.15 if method == "jacobson-pels" else ratio <= 1.3
 
 
