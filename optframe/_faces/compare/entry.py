@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from optframe._faces.compare.comparison import Comparison, gather
 from optframe._faces.compare.entrants import Entrant, label_entrants, require_distinct
 from optframe._faces.compare.race import TOLERANCE, race
@@ -20,8 +22,8 @@ def compare(
     solvers: Iterable[Entrant] | Mapping[str, Entrant],
     problems: Iterable[Problem | str] | None = None,
     *,
-    max_evals: int | None = None,
-    tolerance: float = TOLERANCE,
+    max_evals: int | np.integer | None = None,
+    tolerance: float | np.floating = TOLERANCE,
 ) -> Comparison:
     """Count the calls that each solver needs to reach each problem's minimum.
 
@@ -51,19 +53,22 @@ def compare(
 def compare_tasks(
     solvers: Iterable[Entrant] | Mapping[str, Entrant],
     tasks: Iterable[Task],
-    max_evals: int | None,
-    tolerance: float,
+    max_evals: int | np.integer | None,
+    tolerance: float | np.floating,
 ) -> Comparison:
     """Check every argument, and only then run the solvers."""
     entrants = label_entrants(solvers)
     if max_evals is not None:
         require_count("max_evals", max_evals, 1)
+        max_evals = int(max_evals)
     require_number("tolerance", tolerance, 0)
     if tolerance >= 1:
         raise ValueError(f"tolerance must be below 1, not {tolerance!r}")
     ready = list(tasks)
     require_distinct("problem", [task.name for task in ready], "Give each its own name.")
-    return gather(list(entrants), [race(task, entrants, max_evals, tolerance) for task in ready])
+    return gather(
+        list(entrants), [race(task, entrants, max_evals, float(tolerance)) for task in ready]
+    )
 
 
 def problem_tasks(problems: Iterable[Problem | str] | None) -> Iterable[Task]:
