@@ -1,7 +1,9 @@
 """Every way that a run ends.
 
 After each step, ``Termination.decide`` looks at the evidence. It returns None to go on, a ``Move``
-to go on from another point, or an ``Ending``:
+to go on from another point, or an ``Ending``. Most steps leave it at once. When the run looks done,
+``_confirm`` measures the curvature. When the run is stuck, or the measurement makes no sense,
+``_investigate`` first tests F for noise, roughness, kinks and a wrong gradient.
 
 ===============  ===============================================================  ==========
 status           when                                                             decided in
@@ -11,7 +13,7 @@ CONVERGED        measured curvature confirms that a negligible decrease is left 
 PRECISION_LIMIT  what is left is lost in rounding or noise                        _success
 PRECISION_LIMIT  F is rough or noisy, and its trend has been followed down        _floor
 STALLED          F has a kink, or is undefined just beyond x                      _faulty
-STALLED          F is constant, or will not fall though its curvature says so     _examine
+STALLED          F is constant, or will not fall though its curvature says so     _conclude
 BAD_GRADIENT     F's values contradict the gradient                               _faulty
 MAX_ITER         the steps are spent                                              decide
 MAX_EVALS        an evaluation would exceed its budget                            halted
@@ -26,15 +28,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from optframe._end import messages
-from optframe._end.confirmation import Confirmation
+from optframe._end.confirmation import Confirmation, Survey
 from optframe._end.criteria import allowed_decrease
 from optframe._end.limits import Limits
-from optframe._end.moves import NEWTON, Polish, to_lowest, to_trend, toward
-from optframe._end.roughness import find_roughness
+from optframe._end.moves import NEWTON, Polish, to_lowest, toward
+from optframe._end.roughness import Roughness
 from optframe._end.tolerance import ACCURACY
-from optframe._end.triggers import looks_close, looks_done
+from optframe._end.triggers import Trigger
 from optframe._measure.diagnosis import Diagnosis, Fault, diagnose
-from optframe._measure.noise import measure_noise
+from optframe._measure.noise import update_noise
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.trend import MOST_VARIABLES
 from optframe._model.ledger import Ledger
@@ -55,12 +57,8 @@ Decision: TypeAlias = Ending | Move | None
 
 STOPPED = Ending(Status.STOPPED, "The callback asked to stop.")
 
-# Squares of a gradient this far below the first would underflow inside any plugin.
-_VANISHED = 1e-140
 # So many disagreements between values and slopes call for the first probe of F's smoothness.
 _FIRST_PATIENCE = 3
-# How often the run may be examined before it looks done, in the hope that a minimum is close by.
-_EARLY_TRIES = 2
 # Differences of a noisy F lead nowhere once so many steps in a row have not visibly lowered it.
 _NOISY_PATIENCE = 5
 
@@ -108,33 +106,32 @@ class Termination:
         self._ledger = ledger
         self._progress = progress
         self._state = state
-        self._vanished = _VANISHED * start.gradient_norm
+        self._trigger = Trigger(objective, progress, start)
+        self._roughness = Roughness(objective, progress)
         self._patience = min(10 + 2 * start.x.size, 100)
         self._next_probe = _FIRST_PATIENCE
-        self._early_tries = _EARLY_TRIES
         self._polish: Polish | None = None
-        # What the last examination found: F, the decrease that was left, and F's stiffness.
-        self._level = self._left = self._stiffness = math.inf
-        self._roughness = 0.0
-        # Once the trend has been followed, the step by which the run ends in any case.
-        self._last_step: int | None = None
+        # Where the last Newton step began: F, and the decrease that was left.
+        self._level = self._left = math.inf
 
-    def decide(self, here: Sample, limits: Limits, *, stalled: bool, move: Move | None) -> Decision:
+    def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
         """What to do at ``here``. The operator has ``stalled`` if it found no step from it.
 
         ``move`` is an earlier decision at this point, which a budget kept the run from following.
         """
-        met = self._criterion(here, limits)
-        if met is not None and met.status.success:
-            return self._verify(here, met)
+        objective, progress = self._objective, self._progress
+        met = allowed = None
+        if limits.tolerances or limits.criterion is not None:
+            met = self._criterion(here, limits)
+            if met is not None and met.status.success:
+                return self._verify(here, met)
+            allowed = self._allowed(limits)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
-        blind = self._objective.least_noise and self._objective.differencer is not None
-        patience = _NOISY_PATIENCE if blind else self._patience
-        stuck = stalled or self._progress.idle_steps >= patience
-        allowed = None if not limits.tolerances else self._allowed(limits)
-        decision = move or self._review(Situation(here, allowed, stuck, met is not None))
-        return decision if isinstance(decision, Ending) else met or decision
+        blind = objective.least_noise and objective.differencer is not None
+        stuck = stalled or progress.idle_steps >= (_NOISY_PATIENCE if blind else self._patience)
+        decision = move or self._review(here, allowed, stuck, met is not None)
+        return decision if met is None or isinstance(decision, Ending) else met
 
     def _criterion(self, here: Sample, limits: Limits) -> Ending | None:
         met = None if limits.criterion is None else limits.criterion._ending(self._state())
@@ -145,9 +142,9 @@ class Termination:
             return self._criterion(here, limits)
         return met
 
-    def _allowed(self, limits: Limits) -> float:
+    def _allowed(self, limits: Limits) -> float | None:
         if limits.decrease is None:
-            return 0.0
+            return 0.0 if limits.tolerances else None
         return max(allowed_decrease(limits.decrease, self._state()), 0.0)
 
     def _verify(self, here: Sample, met: Ending) -> Decision:
@@ -160,87 +157,98 @@ class Termination:
                 return self._faulty(diagnosis, stuck=False)
         return to_lowest(self._objective, here) or self._with_remarks(here, met)
 
-    def _review(self, now: Situation) -> Decision:
+    def _review(self, here: Sample, allowed: float | None, stuck: bool, last: bool) -> Decision:
         """Examine the point if the run is stuck or looks done. Most steps leave at no cost."""
-        objective, progress, here = self._objective, self._progress, now.here
-        if self._polish is not None and self._polish.found.tolerance.given != now.allowed:
-            self._polish = None  # The run was resumed with another tolerance.
-        if self._polish is not None and (decision := self._finish(now, self._polish)):
-            return decision
-        erratic = progress.disagreements >= self._next_probe
-        if self._last_step is not None and (
-            now.stuck or erratic or progress.steps >= self._last_step
-        ):
+        if (polish := self._polish) is not None:
+            self._polish = None
+            same_goal = polish.found.tolerance.given == allowed  # A resumed run may have another.
+            if same_goal and (decision := self._finish(here, polish, last=last)):
+                return decision
+        erratic = self._progress.disagreements >= self._next_probe
+        last_step = self._roughness.last_step
+        if last_step is not None and (stuck or erratic or self._progress.steps >= last_step):
             return self._floor(here)
-        if now.stuck or here.gradient_norm <= self._vanished or self._triggered(now):
-            with objective.probing():
-                return self._examine(now, suspect=now.stuck)
-        if erratic and not now.last:
-            with objective.probing():
-                return self._probe_erratic(now)
-        return None
+        if stuck or self._trigger.fires(here, allowed):
+            examine = self._investigate if stuck else self._confirm
+        elif erratic and not last:
+            examine = self._probe_erratic
+        else:
+            return None
+        with self._objective.probing():
+            return examine(Situation(here, allowed, stuck, last))
 
     def _probe_erratic(self, now: Situation) -> Decision:
         """Values and slopes keep disagreeing. Do not crawl on for ever if there is a cause."""
-        objective, here = self._objective, now.here
         self._next_probe = 3 * self._progress.disagreements
-        if objective.differencer is not None:
-            objective.learn_noise(here, measure_noise(objective, here))
-            return self._past_roughness(now) if self._finds_roughness(here, effort=2) else None
-        diagnosis = self._diagnose(here, look_aside=False)
+        if self._objective.differencer is not None:
+            update_noise(self._objective, now.here)
+            rough = self._roughness.discover(now.here, effort=2)
+            return self._past_roughness(now) if rough else None
+        diagnosis = self._diagnose(now.here, look_aside=False)
         wrong = diagnosis.fault is Fault.WRONG_GRADIENT
         return self._faulty(diagnosis, stuck=False) if wrong else None
 
-    def _triggered(self, now: Situation) -> bool:
-        if now.allowed == 0:
-            return False
-        evidence = now.here, self._objective, self._progress, now.allowed
-        early = self._early_tries > 0 and looks_close(*evidence)
-        return early or looks_done(*evidence, self._stiffness)
-
-    def _examine(self, now: Situation, *, suspect: bool) -> Decision:
-        """Measure the curvature, and act on it. If F is ``suspect``, test its smoothness first."""
+    def _investigate(self, now: Situation) -> Decision:
+        """F is suspect. Test its smoothness, and only then measure its curvature."""
         objective, here = self._objective, now.here
         objective.refine(here)
-        diagnosis = Diagnosis()
-        if suspect and self._last_step is not None:
+        if self._roughness.last_step is not None:
             return self._floor(here)
-        if suspect:
-            diagnosis = self._diagnose(here, look_aside=not now.stuck)
-            if self._finds_roughness(here, effort=3 if diagnosis.fault else 1):
-                return self._past_roughness(now)
-        if diagnosis.fault is Fault.WRONG_GRADIENT:
-            return self._faulty(diagnosis, stuck=now.stuck)
-        if diagnosis.fault is not None:
-            return to_lowest(objective, here) or self._faulty(diagnosis, stuck=now.stuck)
+        diagnosis = self._diagnose(here, look_aside=not now.stuck)
+        if self._roughness.discover(here, effort=3 if diagnosis.fault else 1):
+            return self._past_roughness(now)
+        if diagnosis.fault is None:
+            return self._confirm(now, diagnosis)
+        move = None if diagnosis.fault is Fault.WRONG_GRADIENT else to_lowest(objective, here)
+        return move or self._faulty(diagnosis, stuck=now.stuck)
 
-        found = Confirmation(objective, self._progress, here, now.allowed, retry=suspect)
-        self._stiffness = found.model.stiffness
-        if not (suspect or found.model.consistent):
-            return self._examine(now, suspect=True)
+    def _confirm(self, now: Situation, diagnosis: Diagnosis | None = None) -> Decision:
+        """Measure the curvature, and go on if it shows a lower point.
+
+        ``diagnosis`` is None for as long as F's smoothness has been taken on trust.
+        """
+        objective, here, trusted = self._objective, now.here, diagnosis is None
+        objective.refine(here)
+        found = Confirmation(objective, self._progress, here, now.allowed, retry=not trusted)
+        self._trigger.stiffness = found.model.stiffness
+        if trusted and not found.model.consistent:
+            return self._investigate(now)
         if found.drowned(self._rounding(here)) and here.x.size <= MOST_VARIABLES:
             return self._follow_trend(here, objective.noise, steps=0)
-        done = found.negligible or (found.close and self._early_tries > 0 and not suspect)
+
+        done = found.negligible or (trusted and found.close and self._trigger.early_tries > 0)
         if not done:
-            self._early_tries -= 1
+            self._trigger.early_tries -= 1
             if move := self._newton(found, _REVIVAL if now.stuck else NEWTON):
                 return move
-
         survey = found.survey()
         if move := to_lowest(objective, here, _ESCAPE if survey.lower else None, found):
             return move
+        if trusted and survey.lower is None and (survey.blocked or not done):
+            return self._investigate(now)
+        return self._conclude(now, found, survey, diagnosis, done=done)
+
+    def _conclude(
+        self,
+        now: Situation,
+        found: Confirmation,
+        survey: Survey,
+        diagnosis: Diagnosis | None,
+        *,
+        done: bool,
+    ) -> Decision:
+        """No lower point can be reached. Decide whether that is because x is a minimum."""
+        here = now.here
         if survey.lower is not None:  # F falls on, but into a place where it has no gradient.
             return self._faulty(Diagnosis(Fault.UNDEFINED, safety=0.0), stuck=True)
-        if not suspect and (survey.blocked or not done):
-            return self._examine(now, suspect=True)
         if survey.unchanging:
             return Ending(Status.STALLED, messages.UNCHANGING)
-        if not (suspect or found.model.smooth) and self._finds_roughness(here, effort=0):
+        if not (diagnosis or found.model.smooth) and self._roughness.discover(here, effort=0):
             return self._past_roughness(now)
-        polish = Polish(objective, self._progress, found, survey)
+        polish = Polish(self._objective, self._progress, found, survey)
         if done:
-            return self._finish(now, polish)
-        if found.at_precision_limit(approximate=diagnosis.approximate):
+            return self._finish(here, polish, last=now.last)
+        if found.at_precision_limit(approximate=diagnosis is not None and diagnosis.approximate):
             return self._success(here, polish)
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         return self._with_remarks(here, Ending(Status.STALLED, messages.no_descent(found)))
@@ -255,49 +263,34 @@ class Termination:
             self._level, self._left = here.level, decrease
         return move
 
-    def _finish(self, now: Situation, polish: Polish) -> Decision:
+    def _finish(self, here: Sample, polish: Polish, *, last: bool) -> Decision:
         """A minimum is close by. Take Newton's steps to it, for as long as digits are cheap."""
-        self._polish = polish
-        if move := polish.next_move(now.here, last=now.last):
+        self._polish = polish  # It outlasts a budget that runs out during the step.
+        if move := polish.next_move(here, last=last):
             return move
         self._polish = None
         if polish.negligible:
-            return self._success(now.here, polish)
-        if not now.last:  # They are slow at a singular minimum, so leave that to the method.
-            self._early_tries = 0
+            return self._success(here, polish)
+        if not last:  # They are slow at a singular minimum, so leave that to the method.
+            self._trigger.early_tries = 0
         return None
-
-    def _finds_roughness(self, here: Sample, *, effort: int) -> bool:
-        """Without a gradient, test F for roughness, unless it is known already."""
-        if self._roughness or self._objective.differencer is None:
-            return False
-        self._roughness = find_roughness(self._objective, self._progress, here, effort=effort)
-        return self._roughness > 0
 
     def _past_roughness(self, now: Situation) -> Decision:
         """Follow F's trend. Close up F is smooth, so the method may then finish in a dip."""
-        objective, here = self._objective, now.here
+        objective, here, level = self._objective, now.here, self._roughness.level
         if here.x.size <= MOST_VARIABLES:
-            return self._follow_trend(here, self._roughness, steps=self._patience)
-        objective.least_noise = self._roughness  # A fit is too dear, so widen the differences.
-        objective.learn_noise(here, self._roughness)
-        return self._examine(now._replace(stuck=True), suspect=True)
+            return self._follow_trend(here, level, steps=self._patience)
+        objective.least_noise = level  # A fit is too dear, so widen the differences.
+        objective.learn_noise(here, level)
+        return self._investigate(now._replace(stuck=True))
 
     def _follow_trend(self, here: Sample, noise: float, *, steps: int) -> Ending | Move:
-        """The move to the least of F's trend, after which the run has only so many more steps."""
-        progress = self._progress
-        move, arrived = to_trend(self._objective, here, noise)
-        if move is None:
-            return self._floor(here)
-        if arrived:
-            self._last_step = progress.steps + 1 + steps
-        else:
-            self._roughness = 0.0  # It is measured afresh further on.
-        self._next_probe = progress.disagreements + 1
-        return move
+        move = self._roughness.follow(here, noise, steps=steps)
+        self._next_probe = self._progress.disagreements + 1
+        return move or self._floor(here)
 
     def _floor(self, here: Sample) -> Ending:
-        self._last_step = None
+        self._roughness.last_step = None
         return self._with_remarks(here, Ending(Status.PRECISION_LIMIT, messages.FLOOR))
 
     def _success(self, here: Sample, polish: Polish) -> Ending:
@@ -321,7 +314,7 @@ class Termination:
     def _diagnose(self, here: Sample, *, look_aside: bool) -> Diagnosis:
         """Measure F's noise, and look for a kink or a wrong gradient."""
         objective, progress = self._objective, self._progress
-        objective.learn_noise(here, measure_noise(objective, here))
+        update_noise(objective, here)
         diagnosis = diagnose(objective, here, progress.slack(here, 100), look_aside=look_aside)
         if diagnosis.fault is None:
             self._ledger.smooth.note(diagnosis.safety)
@@ -337,16 +330,16 @@ class Termination:
 
     def _rounding(self, here: Sample) -> float:
         """The most noise that rounding errors inside F could add up to."""
-        stiffness = self._stiffness if self._stiffness < math.inf else 0.0
+        stiffness = self._trigger.stiffness if self._trigger.stiffness < math.inf else 0.0
         span = abs(here.fun) + self._progress.fall(here) + 1e-3 * stiffness
         return max(1e-12, 10 * self._objective.eps) * span
 
     def _with_remarks(self, here: Sample, ending: Ending) -> Ending:
         """Name the active bounds, and any noise that neither rounding nor the user accounts for."""
-        objective = self._objective
+        objective, rough = self._objective, self._roughness.level
         sentences = [ending.message, messages.bounds(objective, here)]
         expected = self._rounding(here) + 3 * objective.given_noise
-        if (noise := self._roughness or objective.noise) > expected:
-            sentences.append((messages.roughness if self._roughness else messages.noise)(noise))
+        if (noise := rough or objective.noise) > expected:
+            sentences.append((messages.roughness if rough else messages.noise)(noise))
             self._ledger.violation(self._ledger.smooth, expected / noise, sentences[-1])
         return Ending(ending.status, " ".join(filter(None, sentences)))

@@ -8,7 +8,6 @@ from collections import deque
 import numpy as np
 
 from optframe._end.confirmation import Confirmation, Survey
-from optframe._end.roughness import follow_trend
 from optframe._end.tolerance import ACCURACY
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._step import repair
@@ -26,7 +25,6 @@ _CHEAP_STEPS = 30
 _FEW_DIGITS, _SETTLED = 1e-4, 0.1
 
 _LOWEST = Event("restart", "a rejected trial or a probe was the lowest point")
-_TREND = Event("restart", "F is rough or noisy, so its trend was followed")
 NEWTON = Event("adjustment", "measured curvature gave a Newton step")
 
 
@@ -58,25 +56,6 @@ def to_lowest(
     if found is not None and event is None and not found.is_real(here.level - best.fun, length):
         return None
     return Move(best, best.fun - here.fun, event or _LOWEST)
-
-
-def to_trend(objective: Objective, here: Sample, noise: float) -> tuple[Move | None, bool]:
-    """The move down the trend of a rough or noisy F, and whether it arrives at the bottom.
-
-    Roughness is repeatable, so the lowest point wins. Under noise, that point was only lucky.
-    """
-    close_up = objective.noise
-    objective.learn_noise(here, noise)
-    try:
-        centre, arrived = follow_trend(objective, here, noise, rough=noise > close_up)
-    finally:
-        objective.noise = close_up
-    if noise > close_up or not centre.fun <= here.level + objective.resolution(here.fun):
-        return to_lowest(objective, here, _TREND), arrived
-    objective.gradient(centre)
-    if centre is here or centre.gradient_norm == math.inf:
-        return None, arrived
-    return Move(centre, min(centre.fun - here.fun, -noise), _TREND), arrived
 
 
 class Polish:

@@ -6,11 +6,14 @@ so no test close up can tell it from the one that the user wants.
 
 import math
 
+from optframe._end.moves import to_lowest
 from optframe._measure.noise import measure_roughness, probe_direction, rise, two_sided
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.trend import Trend
+from optframe._step.operator import Move
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array
+from optframe._values.report import Event
 
 # The scale that matters: a change in F by this share of |F| or of its fall, whichever is less. That
 # is wider than a dip, and narrower than the well itself.
@@ -29,29 +32,70 @@ _SETTLED = 0.05
 _SHRINK, _STAGES = 4.0, 3
 _MOST_FITS, _FEW_FITS = 14, 3
 
+_TREND = Event("restart", "F is rough or noisy, so its trend was followed")
 
-def find_roughness(objective: Objective, progress: Progress, here: Sample, *, effort: int) -> float:
-    """The standard deviation of F about its trend, or 0 if F is smooth.
 
-    With no ``effort``, two calls settle it wherever F is a parabola. Otherwise it looks at narrower
-    and narrower spacings, for 8 calls each, until that many have shown F to be smooth.
+class Roughness:
+    """What one run has learnt of F's roughness.
+
+    Attributes:
+        level: The standard deviation of F about its trend, or 0 while F is thought to be smooth.
+        last_step: Once the trend has been followed to its bottom, the step by which the run ends.
     """
-    offset = _wide_offset(objective, progress, here)
-    if offset is None or (not effort and _parabolic(objective, here, offset)):
-        return 0.0
-    for _ in range(_MOST_TABLES):
-        scatter, certain = measure_roughness(objective, here, offset)
-        if scatter <= progress.slack(here, ulps=1e4):
-            effort -= 1
-            if effort <= 0:
-                break
-        elif certain:
-            return scatter
-        offset = offset / (4 if scatter else 30)  # A jump stands out as F's curvature fades.
-    return 0.0
+
+    def __init__(self, objective: Objective, progress: Progress) -> None:
+        self._objective = objective
+        self._progress = progress
+        self.level = 0.0
+        self.last_step: int | None = None
+
+    def discover(self, here: Sample, *, effort: int) -> bool:
+        """Test an F with no gradient for roughness, unless that is known already.
+
+        With no ``effort``, two calls settle it wherever F is a parabola. Otherwise it looks at
+        narrower and narrower spacings, for 8 calls each, until that many have shown F to be smooth.
+        """
+        objective, progress = self._objective, self._progress
+        if self.level or objective.differencer is None:
+            return False
+        offset = _wide_offset(objective, progress, here)
+        if offset is None or (not effort and _parabolic(objective, here, offset)):
+            return False
+        for _ in range(_MOST_TABLES):
+            scatter, certain = measure_roughness(objective, here, offset)
+            if scatter <= progress.slack(here, ulps=1e4):
+                effort -= 1
+                if effort <= 0:
+                    break
+            elif certain:
+                self.level = scatter
+                return True
+            offset = offset / (4 if scatter else 30)  # A jump stands out as F's curvature fades.
+        return False
+
+    def follow(self, here: Sample, noise: float, *, steps: int) -> Move | None:
+        """The move down the trend, after whose bottom the run has only so many more steps."""
+        objective, close_up = self._objective, self._objective.noise
+        objective.learn_noise(here, noise)
+        try:
+            centre, arrived = _least_of_trend(objective, here, noise, rough=noise > close_up)
+        finally:
+            objective.noise = close_up
+        # Roughness is repeatable, so the lowest point wins. Under noise, that point was only lucky.
+        if noise > close_up or not centre.fun <= here.level + objective.resolution(here.fun):
+            move = to_lowest(objective, here, _TREND)
+        else:
+            objective.gradient(centre)
+            usable = centre is not here and centre.gradient_norm < math.inf
+            move = Move(centre, min(centre.fun - here.fun, -noise), _TREND) if usable else None
+        if move is not None and arrived:
+            self.last_step = self._progress.steps + 1 + steps
+        elif move is not None:
+            self.level = 0.0  # It is measured afresh further on.
+        return move
 
 
-def follow_trend(
+def _least_of_trend(
     objective: Objective, here: Sample, noise: float, *, rough: bool
 ) -> tuple[Sample, bool]:
     """The point at which the trend is least, and False if the fits were still on their way."""

@@ -34,6 +34,15 @@ def unequal_weights(size: int) -> Array:
     return 0.5 + 0.5 * (np.arange(1, size + 1) * 0.6180339887498949 % 1)
 
 
+def update_noise(objective: Objective, sample: Sample) -> bool:
+    """Measure the noise, once a point, and fit any differences to it. True if it has changed."""
+    if sample.noise_measured:
+        return False
+    changed = objective.learn_noise(sample, measure_noise(objective, sample))
+    sample.noise_measured = True
+    return changed
+
+
 def measure_noise(objective: Objective, sample: Sample) -> float:
     """The standard deviation of F about a smooth curve, near ``sample``. Costs 7 or so calls."""
     # Uphill, since a kink that stopped the descent lies on the other side.

@@ -42,6 +42,7 @@ class Sample:
         jac: The whole gradient, once it is known.
         gradient_norm: The norm of the projected gradient. It is inf until a finite one is known.
         coarse: Whether ``jac`` comes from forward differences.
+        noise_measured: Whether the noise in F has been measured here.
         level: The lowest F accepted since F last rose, once this point is accepted.
         hidden: The change in F since ``level`` was set: too small for F to show, and measured
             from slopes.
@@ -58,6 +59,7 @@ class Sample:
         "jac",
         "level",
         "merit",
+        "noise_measured",
         "point",
         "x",
     )
@@ -70,7 +72,7 @@ class Sample:
         self.merit: tuple[float, float] | None = None
         self.jac: Array | None = None
         self.gradient_norm = math.inf
-        self.coarse = False
+        self.coarse = self.noise_measured = False
 
 
 class Objective:

@@ -53,7 +53,7 @@ class Descent:
 
     def decide(self, limits: Limits, *, stalled: bool = False) -> Ending | None:
         """The ending, or None if the run goes on."""
-        decision = self._termination.decide(self.here, limits, stalled=stalled, move=self._move)
+        decision = self._termination.decide(self._walk.point, limits, stalled, self._move)
         if isinstance(decision, Move):
             self._move = decision
             return None

@@ -4,7 +4,7 @@ import math
 
 import attrs
 
-from optframe._measure.noise import measure_noise
+from optframe._measure.noise import update_noise
 from optframe._measure.objective import Objective, Sample
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import unit_free_cosine
@@ -189,7 +189,10 @@ class LineSearchOperator:
         after, step = move.to, move.to.x - here.x
         first, last = (float(self._objective.gradient(end) @ step) for end in (here, after))
         self._interrupted, after.excess = None, 0.0
-        self._commit(here, after, norm(step), move.change, (first, last))
+        # A change that c's last bit absorbed would fail the descent check, and the ending would
+        # offer the same move for ever.
+        change = min(move.change, -math.ulp(here.hidden), -math.ulp(stop_rule(here)[1]))
+        self._commit(here, after, norm(step), change, (first, last))
         self._window.open(after, short=False)
         # Plugins that have yet to propose were started where the gradient told them nothing.
         if move.event.kind == "restart" or not self.plugins.proposals:
@@ -241,8 +244,7 @@ class LineSearchOperator:
 
     def _remeasure(self, here: Sample) -> bool:
         """Measure the noise, and fit any differences to it. True if a search may now do better."""
-        objective = self._objective
-        changed = objective.learn_noise(here, measure_noise(objective, here))
+        changed = update_noise(self._objective, here)
         return self._refine(here) or changed
 
     def _refine(self, sample: Sample) -> bool:

@@ -26,6 +26,7 @@ class Progress:
         first_fun, first_x, first_jac: The start. The vectors are in single precision.
         recent: The last points, the current one included. Large problems keep only that one.
         decreases: The size of the change in F on each of the last steps.
+        resolution: The change in F that rounding or noise could have explained on the last step.
         distance: The length of the last step.
         bend: s'y, for that step s and the change y in the gradient.
         contraction: The factor by which that step changed the gradient's norm.
@@ -53,7 +54,7 @@ class Progress:
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
         self.recent = deque([start.point], maxlen=kept)
         self.decreases: deque[float] = deque(maxlen=_MOST_REMEMBERED)
-        self.distance = self.bend = self.stiffest = 0.0
+        self.resolution = self.distance = self.bend = self.stiffest = 0.0
         self.contraction = 1.0
         self.travelled = max(1.0, length)
         self.disagrees = False
@@ -71,6 +72,7 @@ class Progress:
         self.steps += 1
         self.recent.append(after.point)
         self.decreases.append(abs(change))
+        self.resolution = objective.resolution(before.fun)
         self.distance, self.bend = distance, last - first
         self.contraction = after.gradient_norm / (before.gradient_norm or math.inf)
         self.travelled += distance
@@ -96,7 +98,7 @@ class Progress:
         finest = math.sqrt(objective.eps) if after.coarse else _TINY_ULPS * objective.eps
         tiny = distance < finest * self.travelled
         tiny = tiny and objective.relative(after.x, after.x - before.x) < finest
-        if (not tiny and before.level - after.level > objective.resolution(before.fun)) or (
+        if (not tiny and before.level - after.level > self.resolution) or (
             after.gradient_norm < self._flattest * (0.5 if tiny else 1.0)
         ):
             self.idle_steps, self._flattest = 0, after.gradient_norm
