@@ -14,7 +14,7 @@ from optframe._measure.objective import Objective, Sample
 from optframe._measure.quadratic import Axis, QuadraticModel
 from optframe._measure.second_differences import model_from_values
 from optframe._step.progress import Progress
-from optframe._values.arrays import Array, Mask
+from optframe._values.arrays import EPS, Array, Mask
 
 # The probes of one measurement: at least and at most so many, and in between this share of the
 # run's steps, since a problem that took many steps has many directions that matter.
@@ -28,6 +28,8 @@ _MOST_TRIALS = 8
 _TOO_NOISY = 1e-6
 # A decrease within this many noise levels is better found by a fit to many points.
 _NEAR_NOISE = 20.0
+# No error in F or its slope at a minimum comes to this share of F's size and fall.
+_LARGE_SHARE = 1e-3
 # Variables that rest on a bound are tried one by one, up to this many.
 _MOST_RESTING = 10
 
@@ -78,7 +80,7 @@ class Confirmation:
             objective.eps + objective.noise / max(span, 1e6 * objective.noise, 1e-300)
         ) ** (1 / 3)
         if objective.differencer is None:
-            _enlarge_typical(objective, progress, here)
+            _correct_tiny_sizes(objective, progress, here)
         self.free, onto_bounds = self._split_variables()
         self.model = self._measure()
         if retry and not self.model.consistent:
@@ -96,6 +98,11 @@ class Confirmation:
     def negligible(self) -> bool:
         """Whether the decrease that Newton's step promises is too small to be worth having."""
         return self.tolerance.negligible(self.model.decrease, self.length)
+
+    @property
+    def in_funnel(self) -> bool:
+        """Whether F has grown so steep that x's last bits change it by a real share of its fall."""
+        return self._is_large(self.model.stiffness * (10 * EPS) ** 2)
 
     @property
     def close(self) -> bool:
@@ -134,7 +141,7 @@ class Confirmation:
     def survey(self) -> Survey:
         """Follow each weak direction by F's values, which no error in the curvature can mislead."""
         survey = Survey()
-        for axis in (*self.model.weak, *self._off_bounds()):
+        for axis in (*self.model.weak, *self._off_bounds(), *self._unexplained_slope()):
             survey.lower, level = self._descend(axis)
             if survey.lower is not None:
                 break
@@ -144,6 +151,9 @@ class Confirmation:
                 survey.blocked = True
         if survey.lower is None and self.length > 1e-2 and not survey.runaway:
             self._classify(self.model.step / self.length, survey, flat=False)
+        if survey.flat and not survey.runaway and self.model.stiffness <= self._level():
+            # On a plateau every axis is flat, and none need be the way that x came.
+            self._classify(self.here.x - self._progress.first_x, survey, flat=False, least=0.0)
         sloped = self._progress.fall(self.here) or self._objective.gradient(self.here).any()
         # A gradient of zero that the user gave is a statement. One from differences is a guess.
         guessed = self._objective.differencer is not None
@@ -208,6 +218,23 @@ class Confirmation:
         for index in np.flatnonzero(resting)[:_MOST_RESTING]:
             yield Axis(np.where(np.arange(x.size) == index, inwards, 0.0), 0.0, 0.0)
 
+    def _unexplained_slope(self) -> Iterator[Axis]:
+        """The way down, if F is steep and yet Newton's step is lost in the rounding of x.
+
+        Beside a wall that steep, a probe's least error in direction passes for curvature.
+        """
+        if self.length <= 1e3 * EPS:
+            sizes = self._objective.sizes(self.here.x)
+            slopes = self.here.point.jac * sizes
+            if self._is_large(steepest := float(np.abs(slopes).max())):
+                yield Axis(slopes / -steepest * sizes, -float(slopes @ slopes) / steepest, 0.0)
+
+    def _is_large(self, change: float) -> bool:
+        """Whether a change is a real share of F and its fall. A warm start has neither."""
+        if not change > _LARGE_SHARE * (abs(self.here.fun) + self.tolerance.fall):
+            return False
+        return self._objective.relative(self.here.x, self._progress.first_x - self.here.x) > 1e-4
+
     def _descend(self, axis: Axis) -> tuple[Sample | None, bool]:
         """A really lower point along an axis, if any; and whether F is level on either side."""
         objective, here = self._objective, self.here
@@ -233,6 +260,7 @@ class Confirmation:
 
     def _extend(self, trial: Sample, offset: Array) -> Sample:
         """Treble a step for as long as F keeps falling, within reason."""
+        level = self.here.level
         for _ in range(5 * _MOST_TRIALS):
             offset = 3 * offset
             farther = nearby(self._objective, self.here, offset)
@@ -241,7 +269,11 @@ class Confirmation:
             self._progress.divergence.check(
                 farther, self._progress.travelled + np.abs(offset).sum()
             )
-            trial = farther
+            gain, before, trial = level - farther.fun, level - trial.fun, farther
+            # A flat axis leans a little towards Newton's step, and can gain a share of that.
+            explained = gain <= self.model.decrease and gain < 4 * before
+            if explained and self._objective.relative(self.here.x, offset) > _FIRST_TRIAL:
+                break
         return trial
 
     def _worth_going(self, trial: Sample) -> bool:
@@ -258,14 +290,19 @@ class Confirmation:
         slack = self._progress.slack(self.here, ulps=100)
         return slack + self.resolution + self.tolerance.limit(1.0) + 10 * self.model.decrease
 
-    def _classify(self, vector: Array, survey: Survey, *, flat: bool = True) -> None:
-        """Tell a flat direction from one in which F has levelled off: F rises on the way back."""
+    def _classify(
+        self, vector: Array, survey: Survey, *, flat: bool = True, least: float = _FIRST_TRIAL
+    ) -> None:
+        """Tell a flat direction from one in which F has levelled off: F rises on the way back.
+
+        That takes x to have moved along it by more than the ``least`` share of its size.
+        """
         objective, here = self._objective, self.here
         if objective.noise > _TOO_NOISY * self.tolerance.fall:
             return
         scaled = vector / objective.sizes(here.x) ** 2
         back = float((self._progress.first_x - here.x) @ scaled / (vector @ scaled)) * vector
-        if objective.relative(here.x, back) > _FIRST_TRIAL:
+        if objective.relative(here.x, back) > least:
             onward = self._progress.bounded(here, -back / 2)
             if rise(objective, here, onward) > self._level():
                 return
@@ -276,7 +313,7 @@ class Confirmation:
             survey.flat.append(vector)
 
 
-def _enlarge_typical(objective: Objective, progress: Progress, here: Sample) -> None:
+def _correct_tiny_sizes(objective: Objective, progress: Progress, here: Sample) -> None:
     """A tiny start is a variable's size only if F responded on that scale, and not mere chance."""
     fall, largest = progress.fall(here), max(np.abs(here.x).max(), np.abs(progress.first_x).max())
     reach = np.divide(fall, np.abs(progress.first_jac), dtype=np.float32)

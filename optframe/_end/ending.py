@@ -13,6 +13,7 @@ CONVERGED        measured curvature confirms that a negligible decrease is left 
 PRECISION_LIMIT  what is left is lost in rounding or noise                        _success
 PRECISION_LIMIT  F is rough or noisy, and its trend has been followed down        _floor
 STALLED          F has a kink, or is undefined just beyond x                      _faulty
+STALLED          F falls into a funnel that is narrower than x's rounding         _confirm
 STALLED          F is constant, or will not fall though its curvature says so     _conclude
 BAD_GRADIENT     F's values contradict the gradient                               _faulty
 MAX_ITER         the steps are spent                                              decide
@@ -41,7 +42,7 @@ from optframe._measure.objective import Objective, Sample
 from optframe._measure.trend import MOST_VARIABLES
 from optframe._model.ledger import Ledger
 from optframe._step.operator import Move
-from optframe._step.progress import Progress
+from optframe._step.progress import MOST_PATIENCE, Progress
 from optframe._values.report import Event
 from optframe._values.state import State
 from optframe._values.status import (
@@ -108,7 +109,7 @@ class Termination:
         self._state = state
         self._trigger = Trigger(objective, progress, start)
         self._roughness = Roughness(objective, progress)
-        self._patience = min(10 + 2 * start.x.size, 100)
+        self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
         self._next_probe = _FIRST_PATIENCE
         self._polish: Polish | None = None
         # Where the last Newton step began: F, and the decrease that was left.
@@ -211,6 +212,9 @@ class Termination:
         objective.refine(here)
         found = Confirmation(objective, self._progress, here, now.allowed, retry=not trusted)
         self._trigger.stiffness = found.model.stiffness
+        if found.in_funnel:
+            self._ledger.violation(self._ledger.bounded_below, 0.0, messages.FUNNEL)
+            return Ending(Status.STALLED, messages.FUNNEL)
         if trusted and not found.model.consistent:
             return self._investigate(now)
         if found.drowned(self._rounding(here)) and here.x.size <= MOST_VARIABLES:
@@ -243,7 +247,9 @@ class Termination:
             return self._faulty(Diagnosis(Fault.UNDEFINED, safety=0.0), stuck=True)
         if survey.unchanging:
             return Ending(Status.STALLED, messages.UNCHANGING)
-        if not (diagnosis or found.model.smooth) and self._roughness.discover(here, effort=0):
+        # A dip of a rough F would not reach down to 0.
+        smooth = diagnosis or found.model.smooth or found.model.decrease >= abs(here.fun) / 2
+        if not smooth and self._roughness.discover(here, effort=0):
             return self._past_roughness(now)
         polish = Polish(self._objective, self._progress, found, survey)
         if done:

@@ -17,6 +17,10 @@ UNCHANGING = (
     "F does not change at all near this point, so there is no slope to follow. Check that F "
     "depends on x, and is not rounded coarsely, or start where it is not flat."
 )
+FUNNEL = (
+    "F falls into a funnel that is narrower than the rounding of x, so it may have no minimum. A "
+    "fitted variance that shrinks to zero does that. Give bounds, or add a penalty."
+)
 
 
 def minimum(found: Confirmation, decrease: float) -> str:
@@ -98,11 +102,12 @@ def roughness(level: float) -> str:
 def runaway(objective: Objective, here: Sample, survey: Survey) -> str:
     """For variables that are on their way to infinity."""
     indices = _leading(objective, here, survey.runaway)
-    value = objective.to_user(here.x)[indices[0]]
+    x = objective.to_user(here.x)
+    farthest = max(indices, key=lambda index: abs(x[index]))
     return (
         f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
-        f"({objective.layout.name(indices[0])} = {value:.3g}), so there may be no minimum at any "
-        "finite x. Add a penalty or bounds, or try another start."
+        f"({objective.layout.name(farthest)} = {x[farthest]:.3g}), so there may be no minimum at "
+        "any finite x. Add a penalty or bounds, or try another start."
     )
 
 

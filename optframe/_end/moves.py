@@ -119,7 +119,7 @@ class Polish:
 
     def _lacks_digits(self, here: Sample, step: Array) -> bool:
         """Whether a variable has settled far below its assumed size, with few digits of its own."""
-        if self.found.model.tested < self.found.free.sum():
+        if not self.found.model.solves_well:
             return False  # The step is too rough to tell that from a variable on its way to 0.
         shares = np.abs(step / here.x)
         return bool(((shares > _FEW_DIGITS) & (shares < _SETTLED)).any())

@@ -131,6 +131,8 @@ def _wide_offset(objective: Objective, progress: Progress, here: Sample) -> Arra
 
 
 def _parabolic(objective: Objective, here: Sample, offset: Array) -> bool:
-    """Whether F, from a minimum, rises four times as far across ``offset`` as across half of it."""
-    far, near = rise(objective, here, offset), rise(objective, here, offset / 2)
+    """Whether F leaves its tangent four times as far across ``offset`` as across half of it."""
+    linear = float(objective.gradient(here) @ offset)
+    far = rise(objective, here, offset) - linear
+    near = rise(objective, here, offset / 2) - linear / 2
     return abs(far - 4 * near) <= _PARABOLIC * far + 5 * objective.resolution(here.fun)

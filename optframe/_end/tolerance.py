@@ -18,7 +18,7 @@ _NEAR, _FAR = 1e-3, 0.1
 # this share of the fall, or else x may be only near, and the decrease below this share squared.
 _SHARE_OF_FALL = 1e-12
 # F may also just vanish: below the rounding of its fall, and of what a change of x would add. This
-# ends the slow approach to a singular minimum.
+# ends the slow approach to a singular minimum. A larger share would end stiff valleys too soon.
 VANISHED = 1e-16
 # On the way to infinity the curvature vanishes with F. An F this small, both beside its fall and in
 # itself, ends that.
@@ -28,6 +28,8 @@ _MOST_OF_F = 0.1
 # Newton's method squares the error. So curvature is worth measuring as soon as the decrease is
 # below this share of the fall, and the step below this share of x.
 CLOSE_DECREASE, CLOSE_STEP = 1e-9, 1e-4
+# Once it is measured, a longer step will do.
+_CLOSE_ONCE_MEASURED = 1e-2
 
 
 @attrs.frozen
@@ -48,17 +50,22 @@ class Tolerance:
     fall: float
     given: float | None
     noise: float
-    stiffness: float = math.inf
+    stiffness: float
 
     @classmethod
     def at(
-        cls, here: Sample, objective: Objective, progress: Progress, given: float | None
+        cls,
+        here: Sample,
+        objective: Objective,
+        progress: Progress,
+        given: float | None,
+        stiffness: float = math.inf,
     ) -> "Tolerance":
         """The tolerance at ``here``."""
         # A gradient sees through F's noise and rounding, but differences do not.
         blind = objective.differencer is not None and not objective.differencer.exact
         noise = objective.noise + objective.eps * abs(here.fun) if blind else 0.0
-        return cls(abs(here.fun), progress.fall(here), given, noise)
+        return cls(abs(here.fun), progress.fall(here), given, noise, stiffness)
 
     def limit(self, step: float, *, zero_minimum: bool = False) -> float:
         """The decrease that may be left."""
@@ -84,7 +91,7 @@ class Tolerance:
         if self.given is not None:
             return self.negligible(decrease, step)
         if decrease >= _MOST_OF_F * self.size:
-            near = decrease <= CLOSE_DECREASE * self.fall and step <= CLOSE_STEP
+            near = decrease <= CLOSE_DECREASE * self.fall and step <= _CLOSE_ONCE_MEASURED
         else:
             near = decrease <= 3 * self.limit(0.0) and step <= _FAR
         return near or self.negligible(decrease, step)

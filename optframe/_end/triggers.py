@@ -2,7 +2,6 @@
 
 import math
 
-import attrs
 import numpy as np
 
 from optframe._end.tolerance import CLOSE_DECREASE, CLOSE_STEP, SHARE, VANISHED, Tolerance
@@ -98,12 +97,11 @@ class Trigger:
         left, fall = progress.decreases[-1] * shrink * shrink, progress.first_fun - here.level
         if left > (given or SHARE * fall) + progress.resolution:
             return False
+        tolerance = Tolerance.at(here, objective, progress, given, self.stiffness)
         if shrink == 1:
             left = self._recent_decrease()
         if given is None and 0 <= here.fun <= VANISHED * fall:
-            left = min(left, here.fun)  # An F that comes so close to 0 is not passing through it.
-        tolerance = Tolerance.at(here, objective, progress, given)
-        tolerance = attrs.evolve(tolerance, stiffness=self.stiffness)
+            left = min(left, here.fun)  # An F so close to 0 is not passing through it.
         left -= _NOISE_LEVELS * tolerance.noise
         if left > tolerance.limit(0.0, zero_minimum=True):
             return False

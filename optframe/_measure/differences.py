@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from optframe._measure.inputs import positive_per_variable
 from optframe._measure.noise import inward
 from optframe._measure.objective import Objective, Sample
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import Array, Mask, norm
 from optframe._values.gradient import Differences
 
 Indices = NDArray[np.intp]
@@ -22,6 +22,8 @@ _SHORTEST, _LONGEST = 1e-9, 0.1
 _MISFIT = 20.0
 # A change in F below this share of its first value is slight.
 _SLIGHT = 1e-9
+# A variable whose whole size changes F by this share of its first value is not small by chance.
+_FELT = 1e-2
 # F's fall is trusted as a measure of its scale only down to this fraction of F.
 _MOST_OFFSET = 1e4
 _ROUNDS = 6
@@ -57,6 +59,7 @@ class FiniteDifferences:
         self._curvature = np.full(size, math.nan)
         self._stencil: Stencil | None = None
         self._first_fun = 0.0
+        self._felt = np.zeros(size, dtype=bool)  # Whether a variable's size has proved itself.
 
     @property
     def executor(self) -> Executor | None:
@@ -94,6 +97,11 @@ class FiniteDifferences:
         """The gradient at ``sample``, with zero for each fixed variable."""
         objective.afford(self.cost)
         self._first_fun = self._first_fun or sample.fun
+        jac = self._differentiate(objective, sample, near)
+        self._felt |= np.abs(jac) * objective.sizes(sample.x) > _FELT * abs(self._first_fun)
+        return jac
+
+    def _differentiate(self, objective: Objective, sample: Sample, near: Sample | None) -> Array:
         if self._scheme == "forward":
             return self._forward(objective, sample)
         if self._scheme == "central":
@@ -138,9 +146,7 @@ class FiniteDifferences:
             undefined = ~np.isfinite(rises)
             signs[pending[undefined]] *= -1
             unseen = np.abs(rises) <= objective.resolution(sample.fun)
-            pending = pending[
-                undefined | _enlarge_typical(objective, x, sample.fun, pending, unseen)
-            ]
+            pending = pending[undefined | self._enlarge_typical(objective, sample, pending, unseen)]
             if not 0 < pending.size <= objective.max_evals - objective.nfev:
                 break
         return jac
@@ -181,7 +187,7 @@ class FiniteDifferences:
             seen[pending] |= ~(unseen | undefined)
             curvature = np.maximum(2 * np.abs(bend), resolution / (a * a))
             self._curvature[kept] = np.where(undefined, math.nan, curvature)[news]
-            _enlarge_typical(objective, x, sample.fun, pending, unseen & news)
+            self._enlarge_typical(objective, sample, pending, unseen & news)
             used = steps
             if fitted:
                 steps, wider = self._central_steps(objective, sample), pending[unseen & news]
@@ -208,6 +214,17 @@ class FiniteDifferences:
         shortest = max(_SHORTEST, objective.eps ** (1 / 2) / 15)
         steps: Array = np.clip(relative, shortest, _LONGEST) * sizes
         return steps
+
+    def _enlarge_typical(
+        self, objective: Objective, sample: Sample, indices: Indices, unseen: Mask
+    ) -> Mask:
+        """A tiny start is taken as a variable's size only if F responds on that scale."""
+        sizes = objective.sizes(sample.x)[indices]
+        # Noise calls for long steps, which even a mildly small size would cut short.
+        noisy = objective.noise > _SLIGHT * abs(sample.fun)
+        enlarge: Mask = unseen & ~self._felt[indices] & (sizes < (0.1 if noisy else 1e-3))
+        objective.typical[indices[enlarge]] = np.minimum(1.0, np.sqrt(sizes[enlarge]) * 30)
+        return enlarge
 
     def _steps(self, objective: Objective, x: Array, fitted: Array | float) -> Array:
         """The user's steps if there are any, else the ``fitted`` fraction of each size."""
@@ -244,15 +261,3 @@ def _offsets(objective: Objective, x: Array, steps: Array, sides: Array) -> tupl
         one_sided |= (x - steps < box.lower) | (x + steps > box.upper)
         reach = box.inward(x, reach)
     return np.where(one_sided, reach / 2, steps), np.where(one_sided, reach, -steps)
-
-
-def _enlarge_typical(
-    objective: Objective, x: Array, fun: float, indices: Indices, unseen: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """A tiny start is taken as a variable's size only for as long as F responds on that scale."""
-    sizes = objective.sizes(x)[indices]
-    # Noise calls for long steps, which even a mildly small size would cut short.
-    noisy = objective.noise > _SLIGHT * abs(fun)
-    enlarge: NDArray[np.bool_] = unseen & (sizes < (0.1 if noisy else 1e-3))
-    objective.typical[indices[enlarge]] = np.minimum(1.0, np.sqrt(sizes[enlarge]) * 30)
-    return enlarge

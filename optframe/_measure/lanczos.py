@@ -15,7 +15,7 @@ from optframe._measure.diagnosis import GRADIENT_RTOL
 from optframe._measure.noise import nearby, unequal_weights
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._measure.quadratic import WEAK, Axis, QuadraticModel, Secants
-from optframe._values.arrays import Array, Mask
+from optframe._values.arrays import EPS, Array, Mask
 from optframe._values.point import Point
 
 # Each direction starts with a residual near 1, and one of no positive curvature keeps all of it.
@@ -29,6 +29,7 @@ _FAST, _MOST_EXTRA = 0.73, 30
 # F's values may miss the gradient's prediction through rounding errors up to this many times the
 # usual. A longer probe tells that from a wrong gradient, whose miss grows with the length.
 _WORST_ROUNDING, _LONGER = 1e5, 30.0
+_ROUNDING_ULPS = 10.0
 _SEED = 1974
 
 
@@ -65,6 +66,7 @@ class Lanczos:
         self._weak: list[Axis] = []
         self._nulls: list[Array] = []
         self._stiffness = 0.0
+        self._rounding = _gradient_rounding(objective, here, recent)
         self._tested = 0
         self._consistent = True
         self._miss = 0.0
@@ -177,7 +179,8 @@ class Lanczos:
             self._consistent = False
             return False
         self._stiffness = max(self._stiffness, abs(curvature))
-        if curvature > max(WEAK, objective.eps * 100) * self._stiffness:
+        rounding = float(np.sum(np.abs(direction) * self._rounding)) / self._spacing
+        if curvature > max(max(WEAK, objective.eps * 100) * self._stiffness, rounding):
             keep = slice(None) if self._keeps_all else slice(0)
             self._s = np.vstack([self._s[keep], direction / math.sqrt(curvature)])
             self._y = np.vstack([self._y[keep], product / math.sqrt(curvature)])
@@ -228,3 +231,20 @@ class Lanczos:
             along, across = (self._lowered(null), null) if dual else (null, self._lowered(null))
             vector = vector - (across @ vector) * along
         return vector
+
+
+def _gradient_rounding(
+    objective: Objective, here: Sample, recent: Sequence[Point]
+) -> Array | float:
+    """The gradient's rounding error: what the last bits of x do to it, as nearby points show.
+
+    Probes avoid the stiff directions that those points cover, and so cannot tell it themselves.
+    """
+    if len(recent) < 2:
+        return 0.0
+    steps = np.abs([point.x - here.x for point in recent])
+    lengths = np.nan_to_num(steps / np.abs(here.x), nan=0.0).max(axis=1)
+    near = (lengths > 0) & (steps <= objective.sizes(here.x)).all(axis=1)
+    changes = np.abs([point.jac - here.point.jac for point in recent])[near]
+    rates: Array = (changes / lengths[near, None]).max(axis=0, initial=0.0)
+    return _ROUNDING_ULPS * EPS * rates

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from optframe._measure.differences import Stencil
 from optframe._measure.noise import unequal_weights
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.quadratic import WEAK, Axis, QuadraticModel
@@ -23,6 +24,8 @@ _SEPARABLE = 1e-3
 _MISFIT = 1e-2
 # A curvature is firm once it is this many times its error.
 _FIRM = 5.0
+# Below this share of the largest, a curvature may come from an error in its direction alone.
+_DOUBTFUL = 3e-6
 _WIDENING = 30.0
 # No step moves a variable by more than this share of its size.
 _LONGEST = 0.1
@@ -54,7 +57,14 @@ def model_from_values(
         if not (blurred and remaining and consistent) or (not found and remaining < _ROUNDS - 1):
             break
         basis, slopes, matrix = _along(objective, here, blurred, _ratio(objective, here, basis))
-    stiffness = max([abs(axis.curvature) for axis in firm + blurred], default=0.0)
+    along_variables = np.nan_to_num(stencil.curvature * here.x**2)[free]
+    stiffness = float(np.abs([*along_variables, *(a.curvature for a in firm + blurred)]).max())
+    firm.sort(key=lambda axis: abs(axis.curvature))
+    while firm[1:] and 0 < firm[0].curvature <= _DOUBTFUL * stiffness:
+        if (flat := _if_flat(objective, here, stencil, firm, slack)) is None:
+            break
+        blurred.append(flat)
+        del firm[0]
     weak = blurred + [axis for axis in firm if axis.curvature <= WEAK * stiffness]
     firm = [axis for axis in firm if axis.curvature > WEAK * stiffness]
     roots = np.array([axis.vector / math.sqrt(axis.curvature) for axis in firm])
@@ -69,6 +79,30 @@ def model_from_values(
         consistent=consistent,
         solve=lambda vector: (roots @ vector) @ roots,
     )
+
+
+def _if_flat(
+    objective: Objective, here: Sample, stencil: Stencil, axes: list[Axis], slack: float
+) -> Axis | None:
+    """The softest axis, put right, if its curvature is only what it borrows from the others.
+
+    It is found with a small error, and so leans towards them. The change in the gradient along it
+    shows how far. Costs n + 1 calls.
+    """
+    soft, stiff = axes[0], [axis for axis in axes[1:] if axis.curvature > 0]
+    length = min(math.sqrt(_WIDENING**2 * slack / soft.curvature), _LONGEST)
+    moving = np.flatnonzero(np.any([axis.vector for axis in axes], axis=0))
+    offset, steps = length * soft.vector, np.diag(stencil.steps)[moving]
+    if objective.region is not None and (2 * np.abs(offset) > objective.region.room(here.x)).any():
+        return None
+    rise, *rises = _rises(objective, here, [offset, *(offset + steps)])
+    change = (np.array(rises) - rise - stencil.rises[moving]) / stencil.steps[moving] / length
+    vector, curvature = soft.vector, 2 * (rise / length - soft.slope) / length
+    for axis in stiff:
+        lean = float(axis.vector[moving] @ change) / axis.curvature
+        vector, curvature = vector - lean * axis.vector, curvature - lean * lean * axis.curvature
+    slope = float(stencil.jac @ vector)
+    return Axis(vector, slope, 0.0) if abs(curvature) <= soft.curvature / _FIRM else None
 
 
 def _ratio(objective: Objective, here: Sample, basis: Array) -> float:

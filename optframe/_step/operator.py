@@ -161,7 +161,7 @@ class LineSearchOperator:
         """Take a trial that has sufficient decrease and a gradient."""
         if trial is None:
             return None
-        if (shorter := repair.off_plateau(path, trial)) is not trial:
+        if (shorter := repair.off_plateau(path, trial, first=not self.progress.steps)) is not trial:
             self._ledger.event(Event("adjustment", "a step onto a plateau was shortened"))
             trial = shorter
         if isinstance(path, CurvedPath) and trial.step in path.straightened:

@@ -9,8 +9,10 @@ from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
 from optframe._step.divergence import DivergenceCheck
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import EPS, Array, norm
 
+MOST_PATIENCE = 100
+"""No run goes on unexamined after so many idle steps. A tiny step counts as several."""
 # A step of this many roundings of x is no progress by itself, even if F falls.
 _TINY_ULPS = 45
 _MOST_REMEMBERED = 100
@@ -95,15 +97,7 @@ class Progress:
         if self.disagrees or not 0.1 * self.bend <= seen - first <= 0.9 * self.bend:
             self._compare_value_with_slopes(before, seen, first, last)
 
-        finest = math.sqrt(objective.eps) if after.coarse else _TINY_ULPS * objective.eps
-        tiny = distance < finest * self.travelled
-        tiny = tiny and objective.relative(after.x, after.x - before.x) < finest
-        if (not tiny and before.level - after.level > self.resolution) or (
-            after.gradient_norm < self._flattest * (0.5 if tiny else 1.0)
-        ):
-            self.idle_steps, self._flattest = 0, after.gradient_norm
-        else:
-            self.idle_steps += 5 if tiny else 1
+        self._count_idleness(before, after, abs(change))
 
     def restarted(self, here: Sample) -> None:
         """Note that the plugins begin afresh at ``here``, and so get a new chance."""
@@ -124,6 +118,24 @@ class Progress:
             norm(vector) / (_REACH * self._longest), self._objective.relative(here.x, vector)
         )
         return vector / excess if excess > 1 else vector
+
+    def _count_idleness(self, before: Sample, after: Sample, decrease: float) -> None:
+        objective, distance, slope = self._objective, self.distance, after.gradient_norm
+        finest = math.sqrt(objective.eps) if after.coarse else _TINY_ULPS * objective.eps
+        tiny = distance < finest * self.travelled
+        tiny = tiny and objective.relative(after.x, after.x - before.x) < finest
+        blur = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
+        if blur > decrease:
+            blur = EPS * float(np.abs(after.point.jac) @ np.abs(after.x))
+            tiny = tiny or blur > decrease
+        if (not tiny and before.level - after.level > self.resolution) or (
+            slope < self._flattest * (0.5 if tiny else 1.0)
+        ):
+            self.idle_steps, self._flattest = 0, slope
+        elif tiny:
+            self.idle_steps += MOST_PATIENCE if blur > self.fall(after) + abs(after.fun) else 5
+        else:
+            self.idle_steps += 1
 
     def _compare_value_with_slopes(
         self, before: Sample, change: float, first: float, last: float

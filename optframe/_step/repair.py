@@ -11,6 +11,9 @@ _GROWTH = 8.0
 _PLATEAU_SHARE = 0.1
 # and the slope at its end is below this share of that at its start.
 _PLATEAU_SLOPE = 1e-3
+# The first step is also suspected at these looser shares, unless F rises steeply at its end.
+_FIRST_SHARE, _FIRST_SLOPE = 0.2, 0.1
+_MUCH_LEFT = 0.01
 
 
 def search(path: Path) -> Trial | None:
@@ -61,17 +64,33 @@ def shorten(path: Path, step: float) -> float | None:
     return None
 
 
-def off_plateau(path: Path, trial: Trial) -> Trial:
-    """``trial``, or a shorter one that is as low if it has landed where F is flat.
+def off_plateau(path: Path, trial: Trial, *, first: bool) -> Trial:
+    """``trial``, or a shorter one if F has levelled off on the way to it.
 
-    Such a step lowers F, but the gradient at its end no longer leads anywhere.
+    Such a step lowers F, but may pass the minimum, and the gradient at its end leads nowhere.
+    The length of a run's ``first`` step is a guess, so less will do to suspect that.
     """
-    if not path.change(trial.step) > _PLATEAU_SHARE * trial.linear:
+    change, linear = path.change(trial.step), trial.linear
+    if not change > (_FIRST_SHARE if first else _PLATEAU_SHARE) * linear:
         return trial
-    if abs(path.end_change(trial)) > _PLATEAU_SLOPE * -trial.linear:
+    end = path.end_change(trial)
+    flat = abs(end) <= _PLATEAU_SLOPE * -linear
+    if not (flat or (first and end <= _FIRST_SLOPE * -linear)):
         return trial
-    step = trial.step
-    tie = min(1e-3 * -path.change(step), 1e-3 * abs(trial.value)) + path.resolution
-    while path.change(step / 2) <= path.change(step) + tie and path.decreases(step / 2, FRACTION):
+    # A parabola with the same first slope would have gained as much at this step.
+    step = 2 * change / linear * trial.step
+    if not path.decreases(step, FRACTION):
+        if not flat or (shorter := shorten(path, step)) is None:
+            return trial
+        step = shorter
+    tie = 1e-3 * min(-change, abs(trial.value)) + path.resolution
+    as_low = path.change(step) <= change + tie
+    while as_low and _no_higher(path, step / 2, path.change(step) + tie):
         step /= 2
-    return usable(path, step) or trial
+    # A plateau on which F has nearly vanished is the answer. Any other is worth a higher point.
+    abandoned = flat and abs(trial.value) > _MUCH_LEFT * -change
+    return usable(path, step) or trial if as_low or abandoned else trial
+
+
+def _no_higher(path: Path, step: float, change: float) -> bool:
+    return path.change(step) <= change and path.decreases(step, FRACTION)

@@ -14,6 +14,8 @@ _REMEMBERED = 4
 _PRIOR = 0.03
 # With no more variables than this, the stiff directions are soon all learnt: step long.
 _FEW = 40
+# F counts as round if the variables' squared curvatures agree within this factor.
+_ROUND = 1.01
 
 
 def squared_units(point: of.Point) -> of.Array:
@@ -58,6 +60,8 @@ class DiagonalFit:
     def refit(self, pair: of.Array) -> of.Array:
         """The diagonal after a new pair, given as the rows s and y, with s'y = 1."""
         squares = pair * pair
+        if not self._pairs:
+            self._test_units(squares)
         self._pairs += 1
         if self._next_refit - self._pairs < _REMEMBERED:
             self._sums *= self._fade
@@ -73,6 +77,12 @@ class DiagonalFit:
             (long_step * stiffness) ** self._long_share / stiffness if self.adaptive else long_step
         )
         return self._shape * size
+
+    def _test_units(self, squares: of.Array) -> None:
+        """Drop the guessed units if the first pair shows F to be round without them."""
+        ratios = squares[1] / squares[0]
+        if ratios.max() < _ROUND * ratios.min():
+            self._units = np.ones_like(self._units)
 
     def _refit_shape(self) -> None:
         """The shape that best fits both s = d y and y = s / d. It settles, so refits grow rarer."""
