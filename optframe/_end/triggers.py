@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optframe._end.tolerance import CLOSE_DECREASE, CLOSE_STEP, SHARE, VANISHED, Tolerance
+from optframe._end.tolerance import ACCURACY, CLOSE_DECREASE, CLOSE_STEP, SHARE, VANISHED, Tolerance
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.quadratic import Secants
 from optframe._step.progress import Progress
@@ -21,6 +21,9 @@ _WINDOW = 0.1
 _LEAST_LEFT = 0.2
 # A step that cuts the gradient by this factor is taken to have landed on the minimum.
 _LANDING = 1e-2
+# It is believed at once if it was shorter than this share of x, or the gradient is down to so many
+# roundings.
+_LONG, _ROUNDING_ULPS = 0.1, 100.0
 # Up to this size, the run's own steps can be expected to know the curvature in most directions.
 _SMALL = 100
 # What one step suggests is left may be this many times too much.
@@ -59,8 +62,24 @@ class Trigger:
             wanted = _OVERESTIMATE * (given or SHARE * (progress.first_fun - here.level))
             if progress.decreases[-1] * shrink * shrink > wanted + progress.resolution:
                 return False  # Nearly every step leaves here.
+        if self._landed_roughly(here):
+            return False
         early = self.early_tries > 0 and self._looks_close(here, given)
         return early or (progress.steps > 0 and self._looks_done(here, given))
+
+    def _landed_roughly(self, here: Sample) -> bool:
+        """Whether a long step has cut the gradient sharply, but left x short of its digits.
+
+        That may only be the floor of a valley. The method's next step tells, and is needed anyway.
+        """
+        objective, progress = self._objective, self._progress
+        if objective.differencer or objective.curvature or not progress.contraction < _LANDING:
+            return False
+        rounding = _ROUNDING_ULPS * objective.eps * progress.stiffest * progress.travelled
+        if here.gradient_norm <= rounding:
+            return False
+        step = self._last_step(here)
+        return step > _LONG and step * progress.contraction > ACCURACY
 
     def _looks_close(self, here: Sample, given: float | None) -> bool:
         """For fast convergence: whether an estimate of Newton's step is nearly negligible."""
