@@ -29,11 +29,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from optframe._end import messages
-from optframe._end.confirmation import Confirmation, Survey
+from optframe._end.confirmation import Confirmation
 from optframe._end.criteria import allowed_decrease
 from optframe._end.limits import Limits
 from optframe._end.moves import NEWTON, Polish, to_lowest, toward
 from optframe._end.roughness import Roughness
+from optframe._end.survey import Survey, Surveyor
 from optframe._end.tolerance import ACCURACY
 from optframe._end.triggers import Trigger
 from optframe._measure.diagnosis import Diagnosis, Fault, diagnose
@@ -120,7 +121,6 @@ class Termination:
 
         ``move`` is an earlier decision at this point, which a budget kept the run from following.
         """
-        objective, progress = self._objective, self._progress
         met = allowed = None
         if limits.tolerances or limits.criterion is not None:
             met = self._criterion(here, limits)
@@ -129,10 +129,13 @@ class Termination:
             allowed = self._allowed(limits)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
-        blind = objective.least_noise and objective.differencer is not None
-        stuck = stalled or progress.idle_steps >= (_NOISY_PATIENCE if blind else self._patience)
+        stuck = stalled or (self._progress.idle_steps > 0 and self._stagnant())
         decision = move or self._review(here, allowed, stuck, met is not None)
         return decision if met is None or isinstance(decision, Ending) else met
+
+    def _stagnant(self) -> bool:
+        blind = self._objective.least_noise and self._objective.differencer is not None
+        return self._progress.idle_steps >= (_NOISY_PATIENCE if blind else self._patience)
 
     def _criterion(self, here: Sample, limits: Limits) -> Ending | None:
         met = None if limits.criterion is None else limits.criterion._ending(self._state())
@@ -225,7 +228,7 @@ class Termination:
             self._trigger.early_tries -= 1
             if move := self._newton(found, _REVIVAL if now.stuck else NEWTON):
                 return move
-        survey = found.survey()
+        survey = Surveyor(objective, self._progress, found).survey()
         if move := to_lowest(objective, here, _ESCAPE if survey.lower else None, found):
             return move
         if trusted and survey.lower is None and (survey.blocked or not done):

@@ -1,6 +1,7 @@
 """All of a run's termination arguments, sorted into budgets and tolerances."""
 
 import math
+from typing import cast
 
 import attrs
 import numpy as np
@@ -46,24 +47,24 @@ class Limits:
 
 def make_limits(
     *,
-    gtol: float | None,
+    gtol: float | np.floating | None,
     until: Criterion | Predicate | None,
     max_iter: int | np.integer | None,
     max_evals: int | np.integer | None,
-    max_time: float | None,
+    max_time: float | np.floating | None,
     fallback: tuple[Criterion, ...] = (),
 ) -> Limits:
     """Join the arguments by "or". ``fallback`` stands in if none of them is a tolerance."""
     parts = [] if until is None else list(alternatives(as_criterion(until)))
     if gtol is not None:
         require_number("gtol", gtol, 0)
-        parts.append(GradientNorm(gtol))
+        parts.append(GradientNorm(float(gtol)))
     if max_iter is not None:
         parts.append(MaxIter(max_iter))
     if max_evals is not None:
         parts.append(MaxEvals(max_evals))
     if max_time is not None:
-        parts.append(MaxTime(max_time))
+        parts.append(MaxTime(cast(float, max_time)))
     if all(map(is_budget, parts)):
         parts += fallback
     if not any(map(is_budget, parts)):

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from optframe._end.confirmation import Confirmation, Survey
+from optframe._end.confirmation import Confirmation
+from optframe._end.survey import Survey
 from optframe._measure.diagnosis import Diagnosis, Fault
 from optframe._measure.objective import Objective, Sample
 from optframe._values.arrays import Array, norm

@@ -7,7 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from optframe._end.confirmation import Confirmation, Survey
+from optframe._end.confirmation import Confirmation
+from optframe._end.survey import Survey
 from optframe._end.tolerance import ACCURACY
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._step import repair

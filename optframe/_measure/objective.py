@@ -50,29 +50,16 @@ class Sample:
         merit: c, in two parts like ``level`` and ``hidden``, once it has differed from those.
     """
 
-    __slots__ = (
-        "coarse",
-        "excess",
-        "fun",
-        "gradient_norm",
-        "hidden",
-        "jac",
-        "level",
-        "merit",
-        "noise_measured",
-        "point",
-        "x",
-    )
     point: Point
+    jac: Array | None = None
+    gradient_norm = math.inf
+    coarse = noise_measured = False
+    hidden = excess = 0.0
+    merit: tuple[float, float] | None = None
 
     def __init__(self, x: Array, fun: float) -> None:
         self.x = x
         self.fun = self.level = fun
-        self.hidden = self.excess = 0.0
-        self.merit: tuple[float, float] | None = None
-        self.jac: Array | None = None
-        self.gradient_norm = math.inf
-        self.coarse = self.noise_measured = False
 
 
 class Objective:

@@ -94,11 +94,11 @@ class Run(Generic[X_co]):
     def resume(
         self,
         *,
-        gtol: float | None = None,
+        gtol: float | np.floating | None = None,
         until: Criterion | Predicate | None = None,
         max_iter: int | np.integer | None = None,
         max_evals: int | np.integer | None = None,
-        max_time: float | None = None,
+        max_time: float | np.floating | None = None,
     ) -> Self:
         """Set new limits, and return the run, ready to be iterated or finished.
 
@@ -197,14 +197,15 @@ class Run(Generic[X_co]):
         last = ledger.steps + steps
         watched = steps == 1 or self._callbacks or self._records is not None
         watched = watched or self._limits.criterion is not None
-        while self._ending is None and ledger.steps < last:
-            if watched or not ledger.steps % 64:
-                ledger.begin_observed_step()
-            moved = descent.step()
-            if moved and watched and self._observers_object():
-                self._ending = STOPPED
-            else:
-                self._ending = descent.decide(self._limits, stalled=not moved)
+        with descent.operator.plugins.listening():
+            while self._ending is None and ledger.steps < last:
+                if watched or not ledger.steps % 64:
+                    ledger.begin_observed_step()
+                moved = descent.step()
+                if moved and watched and self._observers_object():
+                    self._ending = STOPPED
+                else:
+                    self._ending = descent.decide(self._limits, stalled=not moved)
 
     def _observers_object(self) -> bool:
         """Show the step to the history and the callbacks. True if one asks to stop."""

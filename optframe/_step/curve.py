@@ -25,11 +25,7 @@ _LEVEL = 1e-8
 
 
 class CurvedPath(Path):
-    """Implements ``Line``.
-
-    Attributes:
-        straightened: The steps at which the curve failed its checks, so that t p stood in for it.
-    """
+    """Implements ``Line``."""
 
     def __init__(
         self,
@@ -61,10 +57,6 @@ class CurvedPath(Path):
         """Whether the path has left the straight line by ``step``."""
         return self.proposal.curve is not None or super().bent(step)
 
-    def distance(self, step: float) -> float:
-        """How far ``step`` moves x, unless a bound is in the way."""
-        return norm(self._displacement(step))
-
     def _straight(self, step: float) -> Array:
         return self.origin.x + self._displacement(step)
 
@@ -73,8 +65,8 @@ class CurvedPath(Path):
 
     def _new_trial(self, step: float) -> Trial:
         origin, displacement, x = self.origin, self._displacement(step), self._position(step)
-        sample = self._sample_at(x, norm(displacement))
-        trial = Trial(step, sample, self._prediction(displacement))
+        distance = norm(displacement)
+        trial = Trial(step, self._sample_at(x, distance), distance, self._prediction(displacement))
         trial.bent, trial.linear = True, float(origin.jac.dot(x - origin.x))
         if trial.predicted < (clipped := self._prediction(x - origin.x)) < 0:
             trial.predicted = clipped

@@ -132,7 +132,6 @@ class LineSearchOperator:
 
     def _search(self, path: Path) -> Sample | None:
         """The step rule's step if it passes the paper's (15); else the core's own."""
-        ledger = self._ledger
         try:
             path.allowance = excess = path.start.excess
             step = self.plugins.search(path)
@@ -141,14 +140,18 @@ class LineSearchOperator:
                 return None
             change, promised = math.nan, 0.0
             if 0 < step.length < math.inf:
-                change, least = path.change(step.length), self._limits.min_fraction
-                change -= excess if change else 0.0
-                promised = max(step.fraction, least) * path.trial(step.length).predicted
-                if change < 0 and change <= promised:
-                    ledger.sufficient_decrease.note(change / promised if promised else math.inf)
-                    return self._accept(path, repair.usable(path, step.length), step.weight)
-            ledger.repair(
-                ledger.sufficient_decrease,
+                trial, least = path.trial(step.length), self._limits.min_fraction
+                change = trial.change or path.change(step.length)
+                if change:
+                    change -= excess
+                promised = (step.fraction if step.fraction > least else least) * trial.predicted
+                if 0 > change <= promised:
+                    self._ledger.sufficient_decrease.note(
+                        change / promised if promised else math.inf
+                    )
+                    return self._accept(path, trial, step.weight)
+            self._ledger.repair(
+                self._ledger.sufficient_decrease,
                 change / promised if promised else 0.0,
                 _broken_promise(step.length, change, promised),
                 self.plugins.step_name,
@@ -158,32 +161,50 @@ class LineSearchOperator:
             return None
 
     def _accept(self, path: Path, trial: Trial | None, weight: float = 0.0) -> Sample | None:
-        """Take a trial that has sufficient decrease and a gradient."""
+        """Take a trial that has sufficient decrease, or a shorter one if it leads nowhere."""
         if trial is None:
             return None
-        if (shorter := repair.off_plateau(path, trial, first=not self.progress.steps)) is not trial:
-            self._ledger.event(Event("adjustment", "a step onto a plateau was shortened"))
-            trial = shorter
-        if isinstance(path, CurvedPath) and trial.step in path.straightened:
+        here, after, change = path.start, trial.sample, trial.change
+        if not (after and after.gradient_norm < math.inf and change) or (
+            change > repair.SUSPECT_SHARE * trial.linear
+        ):
+            if (trial := self._usable(path, trial)) is None:
+                return None
+            after, change = path.sample(trial), path.change(trial.step)
+        if trial.step in path.straightened:
             detail = f"At step {trial.step:.3g} the curve is not downhill, or its length is amiss."
             name = self.plugins.direction_name
             self._ledger.repair(self._ledger.gradient_related, 0.0, detail, name)
-        here, after, objective = path.start, path.with_gradient(trial), self._objective
-        ends = trial.linear, path.end_change(trial)
-        if objective.differencer is not None and path.trials >= _HARD_SEARCH:
-            self.progress.disagreements += 1
-        if after.coarse:
-            bias = math.sqrt(objective.precision(after.fun))
-            if objective.relative(after.x, after.x - here.x) < _BIAS_FELT * bias:
-                self._refine(after)
-        if rejected := path.rejected(after):
+        end = path.end_change(trial)
+        if self._objective.differencer is not None:
+            self._mind_differences(path, after)
+        if len(path.trials) > 1 and (rejected := path.rejected(after)):
             after.point = attrs.evolve(after.point, rejected=rejected)
         if path.proposal.info is not None:
             self.info = path.proposal.info
-        change = path.change(trial.step)
         after.excess = weight * (here.excess - change)
-        self._commit(here, after, path.distance(trial.step), change, ends)
+        self._commit(here, after, trial.distance, change, trial.linear, end)
         return after
+
+    def _usable(self, path: Path, trial: Trial) -> Trial | None:
+        """``trial``, shortened if its gradient is undefined, or it lies on a plateau."""
+        if (usable := repair.usable(path, trial.step)) is None:
+            return None
+        shorter = repair.off_plateau(path, usable, first=not self.progress.steps)
+        if shorter is not usable:
+            self._ledger.event(Event("adjustment", "a step onto a plateau was shortened"))
+        path.with_gradient(shorter)
+        return shorter
+
+    def _mind_differences(self, path: Path, after: Sample) -> None:
+        """Note a hard search, and turn to central differences once forward ones are too biased."""
+        objective = self._objective
+        if len(path.trials) >= _HARD_SEARCH:
+            self.progress.disagreements += 1
+        if after.coarse:
+            bias = math.sqrt(objective.precision(after.fun))
+            if objective.relative(after.x, after.x - path.start.x) < _BIAS_FELT * bias:
+                self._refine(after)
 
     def _follow(self, here: Sample, move: Move) -> Sample:
         after, step = move.to, move.to.x - here.x
@@ -192,7 +213,7 @@ class LineSearchOperator:
         # A change that c's last bit absorbed would fail the descent check, and the ending would
         # offer the same move for ever.
         change = min(move.change, -math.ulp(here.hidden), -math.ulp(stop_rule(here)[1]))
-        self._commit(here, after, norm(step), change, (first, last))
+        self._commit(here, after, norm(step), change, first, last)
         self._window.open(after, short=False)
         # Plugins that have yet to propose were started where the gradient told them nothing.
         if move.event.kind == "restart" or not self.plugins.proposals:
@@ -204,16 +225,18 @@ class LineSearchOperator:
         return after
 
     def _commit(
-        self, here: Sample, after: Sample, distance: float, change: float, ends: tuple[float, float]
+        self, here: Sample, after: Sample, distance: float, change: float, first: float, last: float
     ) -> None:
-        rose = change > 0 and after.fun > here.level + self._objective.resolution(here.fun)
-        if after.fun >= here.level and not rose:
+        """``first`` and ``last`` are the changes in F that the step's two slopes predict."""
+        if after.fun >= here.level and not (
+            change > 0 and after.fun > here.level + self._objective.resolution(here.fun)
+        ):
             after.level, after.hidden = here.level, here.hidden + change
         if after.excess or here.merit:
             before, fall = stop_rule(here), here.excess - after.excess - change
             level = after.level + after.excess
             after.merit = (level, 0.0) if level < before[0] else (before[0], before[1] - fall)
-        self.progress.record(here, after, distance, change, ends)
+        self.progress.record(here, after, distance, change, first, last)
         self._window.change += change
         self._window.remaining -= 1
 
@@ -271,12 +294,12 @@ class LineSearchOperator:
         if (straight := window.straight_move(here)) is not None:
             path = self._path(here, 4 * straight)
             if path.decreases(1.0, 0.5):
-                farther = self._accept(path, repair.usable(path, repair.lengthen(path, 1.0)))
+                farther = self._accept(path, path.trial(repair.lengthen(path, 1.0)))
                 self._ledger.event(Event("adjustment", "F fell linearly, so a step was lengthened"))
         elif window.outdone_by_gradient(here, stiffest):
             path = self._path(here, self.progress.bounded(here, here.point.jac / -stiffest))
             if path.decreases(1.0, repair.FRACTION) and path.change(1.0) < window.change:
-                farther = self._accept(path, repair.usable(path, 1.0))
+                farther = self._accept(path, path.trial(1.0))
                 self._restart(farther or here, "one step of steepest descent outdid dozens")
         window.open(farther or here, short=straight is not None and farther is not None)
         return farther or here

@@ -1,6 +1,7 @@
 """The ``Line`` that step rules search: F along a direction, bent by the bounds."""
 
 import math
+from collections.abc import Set
 
 import numpy as np
 
@@ -25,29 +26,37 @@ class Trial:
     """What is known at one step of a path.
 
     Attributes:
+        distance: How far it moves x, unless a bound is in the way.
         change: The change in F, once values or slopes have settled it.
         linear: The change that the gradient at the origin predicts.
         predicted: The same, as sufficient decrease counts it. A bound can only make it less.
     """
 
-    __slots__ = ("bent", "change", "linear", "predicted", "sample", "slope", "step", "value")
+    change: float | None = None
+    slope: float | None = None
+    bent = False
 
-    def __init__(self, step: float, sample: Sample, straight: float) -> None:
+    def __init__(self, step: float, sample: Sample, distance: float, straight: float) -> None:
         self.step = step
+        self.distance = distance
         self.sample: Sample | None = sample
         self.value = sample.fun
-        self.change: float | None = None
-        self.slope: float | None = None
         self.linear = self.predicted = straight
-        self.bent = False
 
 
 class Path:
     """Implements ``Line``.
 
     Attributes:
+        trials: What is known at each step that has been tried.
+        straightened: The steps at which a curve failed its checks, so that t p stood in for it.
         allowance: How far above the origin's F ``decreases`` measures from.
     """
+
+    straightened: Set[float] = frozenset()
+    allowance = 0.0
+    _futile = 0
+    _longest = math.inf
 
     def __init__(
         self, objective: Objective, progress: Progress, here: Sample, proposal: Direction
@@ -55,13 +64,10 @@ class Path:
         self._objective = objective
         self._progress = progress
         self.start = here
-        self._trials: dict[float, Trial] = {}
-        self._futile = 0
-        self.allowance = 0.0
+        self.trials: dict[float, Trial] = {}
         self.origin = origin = here.point
         self.proposal = proposal
         vector = proposal.vector if origin.bounds is None else feasible(origin, proposal.vector)
-        self._longest = math.inf
         if objective.max_step is not None:
             # Beyond ``max_step`` the path stands still, as it does in the corner of a box.
             longest = float((objective.max_step / np.abs(vector)).min())
@@ -81,27 +87,27 @@ class Path:
 
     def value(self, step: float, /) -> float:
         """F at ``step``, or ``inf`` where F is undefined."""
-        return (self._trials.get(step) or self._evaluate(step)).value
+        return (self.trials.get(step) or self._evaluate(step)).value
 
     def slope(self, step: float, /) -> float:
         """The derivative of F along the path at ``step``, or NaN where it is undefined."""
         if step == 0:
             return self.slope0
-        trial = self._trials.get(step) or self._evaluate(step)
+        trial = self.trials.get(step) or self._evaluate(step)
         if trial.slope is None:
             trial.slope = self._measure_slope(trial)
         return trial.slope
 
     def change(self, step: float, /) -> float:
         """``value(step) - value(0)``, measured from slopes where that is lost in rounding."""
-        trial = self._trials.get(step) or self._evaluate(step)
+        trial = self.trials.get(step) or self._evaluate(step)
         if trial.change is None:
             trial.change = self._hidden_change(trial)
         return trial.change
 
     def decreases(self, step: float, fraction: float, /) -> bool:
         """Sufficient decrease: whether F falls by ``fraction`` of what the slope at 0 predicts."""
-        trial = self._trials.get(step) or self._evaluate(step)
+        trial = self.trials.get(step) or self._evaluate(step)
         change = self.change(step) if trial.change is None else trial.change
         if change:  # A step that goes nowhere earns no allowance.
             change -= self.allowance
@@ -117,23 +123,14 @@ class Path:
             return False
         return not same(self._position(step), self._straight(step))
 
-    @property
-    def trials(self) -> int:
-        """How many steps have been tried."""
-        return len(self._trials)
-
     def trial(self, step: float) -> Trial:
         """What is known at ``step``."""
-        return self._trials.get(step) or self._evaluate(step)
-
-    def distance(self, step: float) -> float:
-        """How far ``step`` moves x, unless a bound is in the way."""
-        return self.speed * (step if step < self._longest else self._longest)
+        return self.trials.get(step) or self._evaluate(step)
 
     def reassess(self) -> None:
         """Assess the trials afresh, now that more is known of F's noise."""
         self.resolution = self._objective.resolution(self.origin.fun)
-        for trial in self._trials.values():
+        for trial in self.trials.values():
             trial.change = None
 
     def end_change(self, trial: Trial) -> float:
@@ -158,9 +155,9 @@ class Path:
 
     def rejected(self, accepted: Sample) -> tuple[Point, ...]:
         """The other trials whose gradients are known already."""
-        if len(self._trials) == 1 or self.vector.size > LARGE:
+        if self.vector.size > LARGE:
             return ()
-        samples = dict.fromkeys([trial.sample for trial in self._trials.values()])
+        samples = dict.fromkeys([trial.sample for trial in self.trials.values()])
         return tuple(
             sample.point
             for sample in samples
@@ -176,13 +173,13 @@ class Path:
         return self._objective.clip(self._straight(min(step, self._longest)))
 
     def _evaluate(self, step: float) -> Trial:
-        if self._trials or not step > 0:
+        if self.trials or not step > 0:
             self._prepare(step)
             if step == 0:
-                return Trial(0.0, self.start, 0.0)
-        trial = self._trials[step] = self._new_trial(step)
-        if trial.value - self.origin.fun < -self.resolution:
-            trial.change = trial.value - self.origin.fun
+                return Trial(0.0, self.start, 0.0, 0.0)
+        trial = self.trials[step] = self._new_trial(step)
+        if (change := trial.value - self.origin.fun) < -self.resolution:
+            trial.change = change
         return trial
 
     def _new_trial(self, step: float) -> Trial:
@@ -190,8 +187,9 @@ class Path:
         x = straight = origin.x + self.vector if step == 1.0 else self._straight(step)
         if self._objective.region is not None:
             x = self._objective.clip(x) if step <= self._longest else self._position(step)
-        sample = self._sample_at(x, self.distance(step))
-        trial = Trial(step, sample, step * self.slope0)
+        distance = self.speed * (step if step < self._longest else self._longest)
+        sample = self._sample_at(x, distance)
+        trial = Trial(step, sample, distance, step * self.slope0)
         if x is not straight and not same(x, straight):
             trial.bent, trial.linear = True, float(origin.jac.dot(x - origin.x))
             if trial.predicted < trial.linear < 0:
@@ -219,11 +217,11 @@ class Path:
         if not step >= 0:
             raise ValueError(f"A step along the line must be 0 or more, not {step!r}")
         self._futile += step == 0
-        if len(self._trials) >= _MOST_TRIALS or self._futile > 50 * _MOST_TRIALS:
+        if len(self.trials) >= _MOST_TRIALS or self._futile > 50 * _MOST_TRIALS:
             raise SearchExhausted
         if step and self.vector.size > LARGE:
-            lowest = min(self._trials.values(), key=lambda trial: trial.value)
-            for trial in self._trials.values():
+            lowest = min(self.trials.values(), key=lambda trial: trial.value)
+            for trial in self.trials.values():
                 if trial is not lowest or trial.value > self.origin.fun + self.resolution:
                     if trial.sample is not None and trial.sample.jac is not None:
                         self.change(trial.step)

@@ -1,5 +1,6 @@
 """Calls the plugins of one run, holds them to their protocols, and names them when they fail."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
@@ -18,7 +19,7 @@ from optframe._step.answers import (
 )
 from optframe._step.path import Path
 from optframe._step.solver import Solver, plugin_names
-from optframe._step.wrapping import INNER_CALLS, InnerCall, author
+from optframe._step.wrapping import InnerCall, author, noting
 from optframe._values.arrays import Array
 from optframe._values.condition import Condition, Transition
 from optframe._values.direction import Direction, Restart
@@ -42,12 +43,14 @@ class Plugins:
     def __init__(self, solver: Solver, objective: Objective, ledger: Ledger, point: Point) -> None:
         self._ledger = ledger
         self._objective = objective
+        self._inner: list[InnerCall] = []
+        self._step: Step | None = None
         self._step_rule = solver.step
         direction_name, step_name = plugin_names(solver)
         direction = solver.direction
         if hasattr(direction, "select"):
             select = direction.select
-            direction, _ = self._call(direction_name, lambda: checked_choice(select(point)))
+            direction = self._call(direction_name, lambda: checked_choice(select(point)))
             direction_name = type(direction).__name__
         self._direction = direction
         self.direction_name = self._outer_direction = direction_name
@@ -58,56 +61,75 @@ class Plugins:
     def restart(self, point: Point) -> None:
         """Give both plugins fresh memory."""
         self._propose: Callable[[Point], object] = _forgotten  # Free the old memory first.
-        self._propose, _ = self._call(
+        self._propose = self._call(
             self._outer_direction, lambda: checked_memory(self._direction.start(point), "propose")
         )
-        self._search, _ = self._call(
+        self._search = self._call(
             self._outer_step, lambda: checked_memory(self._step_rule.start(point), "search")
         )
         self.proposals = 0
 
+    def listening(self) -> contextlib.AbstractContextManager[None]:
+        """The context for ``propose`` and ``search``, in which inner plugins report to them."""
+        return noting(self._inner)
+
     def propose(self, point: Point) -> Direction | Restart:
         """The direction plugin's answer, its vector made float64."""
         self.proposals += 1
-        proposal, self.direction_name = self._call(
-            self._outer_direction, lambda: checked_proposal(self._propose(point), point)
-        )
-        if isinstance(proposal, Direction) and (curve := proposal.curve) is not None:
-            name = self.direction_name
-
-            def checked_curve(step: float) -> Array:
-                try:
-                    return self._call(name, lambda: checked_vector("curve", curve(step), point))[0]
-                except PluginError as error:
-                    self._objective.raised = error  # The step rule that it interrupts is innocent.
-                    raise
-
-            return attrs.evolve(proposal, curve=checked_curve)
+        name = self._outer_direction
+        try:
+            proposal = checked_proposal(self._propose(point), point)
+        except Exception as error:
+            self._blame(self._author(error, name), error)
+        self.direction_name = self._author(proposal, name) if self._inner else name
+        if isinstance(proposal, Direction) and proposal.curve is not None:
+            return attrs.evolve(proposal, curve=self._checked_curve(proposal.curve, point))
         return proposal
 
     def search(self, path: Path) -> Step | None:
         """The step rule's answer."""
-        step, self.step_name = self._call(
-            self._outer_step, lambda: checked_step(self._search(path))
-        )
-        return step
+        name = self._outer_step
+        try:
+            answer = self._search(path)
+            if answer is not self._step:  # A Step is frozen, and most rules repeat the unit step.
+                self._step = checked_step(answer)
+        except Exception as error:
+            self._blame(self._author(error, name), error)
+        self.step_name = self._author(self._step, name) if self._inner else name
+        return self._step
 
     def margin(self, condition: Condition, transition: Transition) -> float | None:
         """An added condition's margin."""
         name = type(condition).__name__
-        return self._call(name, lambda: checked_margin(condition.margin(transition)))[0]
+        return self._call(name, lambda: checked_margin(condition.margin(transition)))
 
-    def _call(self, name: str, call: Callable[[], Answer]) -> tuple[Answer, str]:
-        """A plugin's answer, and the name of whoever answers for it."""
+    def _checked_curve(
+        self, curve: Callable[[float], Array], point: Point
+    ) -> Callable[[float], Array]:
+        name = self.direction_name
+
+        def checked(step: float) -> Array:
+            try:
+                return self._call(name, lambda: checked_vector("curve", curve(step), point))
+            except PluginError as error:
+                self._objective.raised = error  # The step rule that it interrupts is innocent.
+                raise
+
+        return checked
+
+    def _call(self, name: str, call: Callable[[], Answer]) -> Answer:
+        """The answer to any other call of a plugin."""
         inner: list[InnerCall] = []
-        token = INNER_CALLS.set(inner)
         try:
-            answer = call()
+            with noting(inner):
+                return call()
         except Exception as error:
             self._blame(author(error, name, inner), error)
-        finally:
-            INNER_CALLS.reset(token)
-        return answer, author(answer, name, inner) if inner else name
+
+    def _author(self, outcome: object, outer: str) -> str:
+        name = author(outcome, outer, self._inner)
+        self._inner.clear()
+        return name
 
     def _blame(self, name: str, error: Exception) -> NoReturn:
         """Name the plugin in an exception, unless the user's own code raised it."""

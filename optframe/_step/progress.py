@@ -67,37 +67,44 @@ class Progress:
         after: Sample,
         distance: float,
         change: float,
-        ends: tuple[float, float],
+        first: float,
+        last: float,
     ) -> None:
-        """Note a step. ``ends`` are the changes in F that the slopes at its two ends predict."""
-        objective, ledger, (first, last) = self._objective, self._ledger, ends
+        """Note a step. ``first`` and ``last`` are the changes in F that its two slopes predict."""
+        ledger, slope, seen = self._ledger, after.gradient_norm, after.fun - before.fun
+        eps = self._objective.eps
         self.steps += 1
         self.recent.append(after.point)
-        self.decreases.append(abs(change))
-        self.resolution = objective.resolution(before.fun)
-        self.distance, self.bend = distance, last - first
-        self.contraction = after.gradient_norm / (before.gradient_norm or math.inf)
+        self.decreases.append(decrease := abs(change))
+        self.resolution = self._objective.resolution(before.fun)
+        self.distance = distance
+        self.bend = bend = last - first
+        self.contraction = slope / (before.gradient_norm or math.inf)
         self.travelled += distance
         if distance > self._longest:
             self._longest = distance
-        if self.bend > self.stiffest * distance * distance and distance:
-            self.stiffest = self.bend / distance / distance
+        if bend > self.stiffest * distance * distance and distance:
+            self.stiffest = bend / distance / distance
 
         ledger.descent.note(before.excess - after.excess - change)
-        seen = after.fun - before.fun
-        ledger.slope_steps += seen != change
-        safety = self._gradient_limit / (after.gradient_norm or 1e-100)
-        if safety >= 1:
+        if seen != change:
+            ledger.slope_steps += 1
+        if (safety := self._gradient_limit / (slope or 1e-100)) >= 1:
             ledger.bounded_gradient.note(safety)
         else:
-            detail = f"The gradient's norm has grown to {after.gradient_norm:.3g}."
+            detail = f"The gradient's norm has grown to {slope:.3g}."
             ledger.violation(ledger.bounded_gradient, safety, detail)
 
-        # Most steps are plainly consistent, and need no closer look.
-        if self.disagrees or not 0.1 * self.bend <= seen - first <= 0.9 * self.bend:
+        # Most steps are plainly consistent, and plainly progress, and need no closer look.
+        if self.disagrees or not 0.1 * bend <= seen - first <= 0.9 * bend:
             self._compare_value_with_slopes(before, seen, first, last)
-
-        self._count_idleness(before, after, abs(change))
+        finest = math.sqrt(eps) if after.coarse else _TINY_ULPS * eps
+        blur = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
+        visible = before.level - after.level > self.resolution
+        if visible and distance >= finest * self.travelled and decrease >= blur:
+            self.idle_steps, self._flattest = 0, slope
+        else:
+            self._count_idleness(before, after, finest, visible=visible)
 
     def restarted(self, here: Sample) -> None:
         """Note that the plugins begin afresh at ``here``, and so get a new chance."""
@@ -119,19 +126,17 @@ class Progress:
         )
         return vector / excess if excess > 1 else vector
 
-    def _count_idleness(self, before: Sample, after: Sample, decrease: float) -> None:
-        objective, distance, slope = self._objective, self.distance, after.gradient_norm
-        finest = math.sqrt(objective.eps) if after.coarse else _TINY_ULPS * objective.eps
-        tiny = distance < finest * self.travelled
-        tiny = tiny and objective.relative(after.x, after.x - before.x) < finest
-        blur = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
-        if blur > decrease:
-            blur = EPS * float(np.abs(after.point.jac) @ np.abs(after.x))
-            tiny = tiny or blur > decrease
-        if (not tiny and before.level - after.level > self.resolution) or (
-            slope < self._flattest * (0.5 if tiny else 1.0)
-        ):
-            self.idle_steps, self._flattest = 0, slope
+    def _count_idleness(
+        self, before: Sample, after: Sample, finest: float, *, visible: bool
+    ) -> None:
+        """A step is tiny below the ``finest`` share of x, or if x's rounding outweighs it."""
+        blur = EPS * float(np.abs(after.point.jac) @ np.abs(after.x))
+        tiny = blur > self.decreases[-1] or (
+            self.distance < finest * self.travelled
+            and self._objective.relative(after.x, after.x - before.x) < finest
+        )
+        if (visible and not tiny) or after.gradient_norm < self._flattest * (0.5 if tiny else 1.0):
+            self.idle_steps, self._flattest = 0, after.gradient_norm
         elif tiny:
             self.idle_steps += MOST_PATIENCE if blur > self.fall(after) + abs(after.fun) else 5
         else:

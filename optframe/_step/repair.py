@@ -13,6 +13,9 @@ _PLATEAU_SHARE = 0.1
 _PLATEAU_SLOPE = 1e-3
 # The first step is also suspected at these looser shares, unless F rises steeply at its end.
 _FIRST_SHARE, _FIRST_SLOPE = 0.2, 0.1
+SUSPECT_SHARE = max(_PLATEAU_SHARE, _FIRST_SHARE)
+"""A step that delivers more than this share of what its slope predicts is on no plateau."""
+# F has not nearly vanished while it is above this share of the step's decrease.
 _MUCH_LEFT = 0.01
 
 

@@ -1,7 +1,8 @@
 """A plugin inside another. Its answers are checked and noted, so that a fault finds its author."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
@@ -32,6 +33,17 @@ class InnerCall(NamedTuple):
 
 INNER_CALLS: ContextVar[list[InnerCall] | None] = ContextVar("inner calls", default=None)
 """The calls of inner plugins during the core's present call of the outer one, innermost first."""
+
+
+@contextlib.contextmanager
+def noting(calls: list[InnerCall]) -> Iterator[None]:
+    """A context in which inner plugins add their calls to a list."""
+    calls.clear()
+    token = INNER_CALLS.set(calls)
+    try:
+        yield
+    finally:
+        INNER_CALLS.reset(token)
 
 
 def author(outcome: object, outer: str, calls: list[InnerCall]) -> str:

@@ -27,7 +27,7 @@ _HIGHEST_DEGREE = 20.0
 
 
 def _is_direction(_: object, field: object, value: object) -> None:
-    if isinstance(value, type) or not isinstance(value, of.DirectionGenerator):
+    if isinstance(value, type) or not callable(getattr(value, "start", None)):
         raise TypeError(f"Hybrid's inner must be a direction object, such as BFGS(), not {value!r}")
 
 

@@ -166,11 +166,15 @@ class _LBFGSRun:
         bent = bend(before, after, self.with_g.item(i), sy) if sy > 0 else 0.0
         if self.conjugating and self.last_sy and sy > 0:
             share = conjugate_share(sy, float(s.dot(y0)), backward, self.last_sy)
-            for start in range(0, pair.size if share else 0, _BLOCK):
-                pair[start : start + _BLOCK] -= share * last_pair[start : start + _BLOCK]
-            self.with_g[i : i + 2] -= share * self.with_g[last : last + 2]
-            with_y -= share * self.with_y
-            sy -= share * backward
+            if share:
+                self.multiplier[()] = share
+                for start in range(0, pair.size, _BLOCK):
+                    block = pair[start : start + _BLOCK]
+                    block -= last_pair[start : start + _BLOCK] * self.multiplier
+                self.with_g[i] -= share * self.with_g.item(last)
+                self.with_g[i + 1] -= share * self.with_g.item(last + 1)
+                with_y -= self.with_y * self.multiplier
+                sy -= share * backward
         with_y[i], with_y[i + 1] = sy, y.dot(y)
         self.with_y = with_y
         return sy, bent
