@@ -168,6 +168,12 @@ class Lanczos:
         """Measure the curvature along a direction. True if it is clearly positive."""
         objective, here = self._objective, self._here
         direction /= objective.relative(here.x, direction)
+        if objective.region is not None and not self._keeps_all:
+            # Among so many variables some always touch a bound. No step could move those
+            # outwards, and probing them backwards would double the cost.
+            roomy = objective.region.inward(here.x, self._spacing * direction) * direction > 0
+            if roomy.any():
+                direction *= roomy
         product = self._product(direction)
         if self._may_lengthen and 0 < self._miss <= _WORST_ROUNDING * self._slack:
             self._slack, self._spacing = _LONGER / 3 * self._miss, _LONGER * self._spacing
