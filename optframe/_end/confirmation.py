@@ -8,7 +8,7 @@ import numpy as np
 from optframe._end.tolerance import Tolerance
 from optframe._measure.diagnosis import HARMLESS
 from optframe._measure.lanczos import Lanczos
-from optframe._measure.objective import Objective, Sample
+from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._measure.quadratic import QuadraticModel
 from optframe._measure.second_differences import model_from_values
 from optframe._step.progress import Progress
@@ -16,11 +16,15 @@ from optframe._values.arrays import EPS, Array, Mask
 
 # The probes of one measurement: at least and at most so many, and in between this share of the
 # run's steps, since a problem that took many steps has many directions that matter.
-_FEWEST_PROBES, _MOST_PROBES, _PROBES_A_STEP = 8, 60, 0.08
+_FEWEST_PROBES, _MOST_PROBES, _PROBES_A_STEP = 8, 60, 0.3
+# The share if a probe costs n calls, or if n is so large that probes would seldom finish the test.
+_PROBES_A_STEP_IF_DEAR = 0.08
 # Without a gradient, one probe costs about as much as five rows of the whole Hessian.
 _ROWS_A_PROBE = 5
 # A decrease within this many noise levels is better found by a fit to many points.
 _NEAR_NOISE = 20.0
+# A held variable may be this many times as sensitive to a step as the free ones are.
+_COUPLING = 10.0
 # No error in F or its slope at a minimum comes to this share of F's size and fall.
 _LARGE_SHARE = 1e-3
 
@@ -91,6 +95,25 @@ class Confirmation:
             objective.resolution(self.here.fun) + rounded_x, self._progress.slack(self.here, 1)
         )
 
+    def may_release(self) -> bool:
+        """Whether Newton's step could turn a slope that holds a variable against its bound.
+
+        In a steep valley, the least distance from the floor presses a variable either way.
+        """
+        point, model = self.here.point, self.model
+        if point.bounds is None:
+            return False
+        slopes = (np.abs(point.bounds.jac) * self._objective.sizes(point.x))[point.bounds.held]
+        change = _COUPLING * math.sqrt(2 * model.stiffness * max(model.decrease, 0.0))
+        return bool((slopes < change).any()) and self.is_real(change * self.spacing, self.spacing)
+
+    def released(self, later: Sample) -> bool:
+        """Whether a variable that was held has a real slope inwards at a ``later`` point."""
+        if later.point.bounds is None:
+            return False
+        slopes = np.abs(later.point.jac) * self._objective.sizes(later.x) * ~self.free
+        return self.is_real(float(slopes.max()) * self.spacing, self.spacing)
+
     def drowned(self, rounding: float) -> bool:
         """Whether noise, beyond ``rounding``, is what keeps differences from a better answer."""
         noise = self.tolerance.noise
@@ -134,8 +157,10 @@ class Confirmation:
                 consistent=True,
                 solve=np.zeros_like,
             )
-        budget = int(min(max(_FEWEST_PROBES, _PROBES_A_STEP * progress.steps), _MOST_PROBES))
         slack, differencer = progress.slack(here, ulps=100), objective.differencer
+        dear = here.x.size > LARGE or (differencer is not None and not differencer.exact)
+        share = _PROBES_A_STEP_IF_DEAR if dear else _PROBES_A_STEP
+        budget = int(min(max(_FEWEST_PROBES, share * progress.steps), _MOST_PROBES))
         if objective.curvature and (known := objective.curvature.model(here, self.free, slack)):
             return known
         if differencer and not differencer.exact and self.free.sum() <= _ROWS_A_PROBE * budget:

@@ -80,7 +80,9 @@ class Polish:
 
     @property
     def negligible(self) -> bool:
-        """Whether what is left is too small to be worth having. Once it is, it stays so."""
+        """Whether what is left is too small to be worth having, unless a bound has let go."""
+        if self._taken and self.found.released(self._points[-1]):
+            return False
         return self.found.negligible or self.found.tolerance.negligible(self.decrease, self.length)
 
     def next_move(self, here: Sample, *, last: bool) -> Move | None:
@@ -104,6 +106,10 @@ class Polish:
 
     def _worthwhile(self, here: Sample, step: Array) -> bool:
         tolerance, taken = self.found.tolerance, self._taken
+        if not taken and self.found.may_release():
+            return True
+        if taken and self.found.released(here):
+            return False
         if tolerance.given is not None or self.survey.runaway or self.decrease <= tolerance.noise:
             return False
         accurate = self.length <= (self.found.model.accuracy or ACCURACY)
@@ -128,12 +134,16 @@ class Polish:
     def _take(self, here: Sample, step: Array) -> Move | None:
         objective = self._objective
         path = Path(objective, self._progress, here, Direction(self._progress.bounded(here, step)))
-        after = path.sample(path.trial(1.0))
+        length, rise = 1.0, path.value(1.0) - here.fun
+        if path.resolution < rise < -path.slope0:
+            # The model has missed some curvature. The next one learns it from a shorter step.
+            length = path.slope0 / (path.slope0 - rise) / 2
+        after = path.sample(path.trial(length))
         if after is here or not after.fun <= here.level + path.resolution:
             return None
         objective.gradient(after, near=self.found.here)
-        if after.gradient_norm < math.inf and path.decreases(1.0, repair.FRACTION):
-            return Move(after, path.change(1.0), NEWTON)
+        if after.gradient_norm < math.inf and path.decreases(length, repair.FRACTION):
+            return Move(after, path.change(length), NEWTON)
         return None
 
     def _step(self, here: Sample) -> Array:

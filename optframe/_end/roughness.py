@@ -7,7 +7,13 @@ so no test close up can tell it from the one that the user wants.
 import math
 
 from optframe._end.moves import to_lowest
-from optframe._measure.noise import measure_roughness, probe_direction, rise, two_sided
+from optframe._measure.noise import (
+    measure_roughness,
+    probe_direction,
+    rise,
+    two_sided,
+    update_noise,
+)
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.trend import Trend
 from optframe._step.operator import Move
@@ -88,6 +94,10 @@ class Roughness:
             objective.gradient(centre)
             usable = centre is not here and centre.gradient_norm < math.inf
             move = Move(centre, min(centre.fun - here.fun, -noise), _TREND) if usable else None
+        if move is not None and arrived and noise <= close_up:
+            # Noise from a rounded x, for one, shrinks with the slope.
+            update_noise(objective, move.to)
+            arrived = objective.noise > noise / _SHRINK
         if move is not None and arrived:
             self.last_step = self._progress.steps + 1 + steps
         elif move is not None:

@@ -10,13 +10,15 @@ from optframe._measure.noise import nearby, rise, unequal_weights
 from optframe._measure.objective import Objective, Sample
 from optframe._measure.quadratic import Axis
 from optframe._step.progress import Progress
-from optframe._values.arrays import EPS, Array
+from optframe._values.arrays import EPS, Array, norm
 
 # The first trial along a weak direction, as a share of the variables' sizes.
 _FIRST_TRIAL = 0.1
 _MOST_TRIALS = 8
 # A negligible Newton step that is longer than this share of x may be leading to infinity.
 _LONG_NEWTON_STEP = 1e-2
+# F is flat all around x if no curvature comes to this share of its fall.
+_PLATEAU = 1e-6
 # With noise above this share of F's fall, any soft direction would pass for a flat one.
 _TOO_NOISY = 1e-6
 # Variables that rest on a bound are tried one by one, up to this many.
@@ -68,9 +70,10 @@ class Surveyor:
                 self._classify(axis.vector, survey)
             elif found.is_real(abs(axis.slope) * found.spacing, found.spacing):
                 survey.blocked = True
-        if found.length > _LONG_NEWTON_STEP and not survey.runaway:
+        if (long := found.length > _LONG_NEWTON_STEP) and not survey.runaway:
             self._classify(model.step / found.length, survey, flat=False)
-        if survey.flat and not survey.runaway and model.stiffness <= self._level:
+        plateau = model.stiffness <= max(self._level, _PLATEAU * found.tolerance.fall)
+        if plateau and (survey.flat or long) and not survey.runaway:
             # On a plateau every axis is flat, and none need be the way that x came.
             self._classify(here.x - self._progress.first_x, survey, flat=False, least=0.0)
         sloped = self._progress.fall(here) or self._objective.gradient(here).any()
@@ -143,7 +146,7 @@ class Surveyor:
             gain, before, trial = level - farther.fun, level - trial.fun, farther
             # A flat axis leans a little towards Newton's step, and can gain a share of that.
             explained = gain <= self._model.decrease and gain < 4 * before
-            if explained and self._objective.relative(self._here.x, offset) > _FIRST_TRIAL:
+            if explained and norm(offset) > norm(self._here.x - self._progress.first_x):
                 break
         return trial
 
