@@ -65,13 +65,11 @@ def test_first_step_is_far_wider_than_the_peak(exact, truth, start):
     assert_allclose(np.abs(result.x), truth, rtol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["auto", "trust-region"])
-def test_bound_that_holds_only_off_the_floor_of_a_valley(method):
+@pytest.mark.parametrize("method", ["auto", "newton", "trust-region"])
+@pytest.mark.parametrize("weight", [1e8, 1e9])
+def test_bound_that_holds_only_off_the_floor_of_a_valley(method, weight):
     result = of.minimize(
-        lambda x: 1.298e8 * (x[0] - x[1] - 0.1616) ** 2 + x[1],
-        [1, 0.8384 - 1e-8],
-        bounds=(0, 1),
-        method=method,
+        lambda x: weight * (x[0] - x[1] - 0.1616) ** 2 + x[1], [1, 1], bounds=(0, 1), method=method
     )
     assert_allclose(result.x, [0.1616, 0], atol=1e-6)
 
