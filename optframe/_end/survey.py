@@ -15,6 +15,7 @@ from optframe._values.arrays import EPS, Array, norm
 # The first trial along a weak direction, as a share of the variables' sizes.
 _FIRST_TRIAL = 0.1
 _MOST_TRIALS = 8
+_BISECTIONS = 6
 # A negligible Newton step that is longer than this share of x may be leading to infinity.
 _LONG_NEWTON_STEP = 1e-2
 # F is flat all around x if no curvature comes to this share of its fall.
@@ -64,11 +65,11 @@ class Surveyor:
         found, model, here, survey = self._found, self._model, self._here, Survey()
         for axis in (*model.weak, *self._off_bounds(), *self._unexplained_slope()):
             survey.lower, level = self._descend(axis)
-            if survey.lower is not None:
-                return survey
             if level:
                 self._classify(axis.vector, survey)
-            elif found.is_real(abs(axis.slope) * found.spacing, found.spacing):
+            if survey.lower is not None:
+                return survey
+            if not level and found.is_real(abs(axis.slope) * found.spacing, found.spacing):
                 survey.blocked = True
         if (long := found.length > _LONG_NEWTON_STEP) and not survey.runaway:
             self._classify(model.step / found.length, survey, flat=False)
@@ -172,6 +173,26 @@ class Surveyor:
                 return
             if rise(objective, here, back) > 1e3 * self._level:
                 survey.runaway.append(-back)
+                survey.lower = survey.lower or self._search_edge(back)
                 return
         if flat:
             survey.flat.append(vector)
+
+    def _search_edge(self, back: Array) -> Sample | None:
+        """A lower point where a plateau ends, between x and the higher point that is ``back``.
+
+        A long step can cross the minimum and land beyond it. A slope that led here rules that out.
+        """
+        if self._objective.gradient(self._here) @ back > 0:
+            return None
+        level, high = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            middle = (level + high) / 2
+            trial = nearby(self._objective, self._here, middle * back)
+            if self._worth_going(trial):
+                return trial
+            if trial.fun - self._here.fun <= self._level:
+                level = middle
+            else:
+                high = middle
+        return None

@@ -160,7 +160,8 @@ class Lanczos:
 
     def _may_probe(self, most: int) -> bool:
         """Probing ends with the budget, a fault, or a direction that plainly curves down."""
-        down = any(axis.curvature < -math.sqrt(WEAK) * self._stiffness for axis in self._weak)
+        plain = max(math.sqrt(WEAK) * self._stiffness, math.sqrt(EPS) * abs(self._here.fun))
+        down = any(axis.curvature < -plain for axis in self._weak)
         crowded = not self._keeps_all and len(self._weak) > 1
         return self._consistent and self._tested < most and not (down or crowded)
 

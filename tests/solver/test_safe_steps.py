@@ -120,3 +120,23 @@ def test_max_step_with_names_and_other_entry_points():
 def test_bad_max_step(max_step):
     with pytest.raises(ValueError, match="max_step"):
         of.minimize(rosen, START, max_step=max_step)
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+def test_sigmoid_that_is_flat_over_most_of_the_data(method):
+    times = np.linspace(0, 31.6, 12)
+
+    def sigmoid(p):
+        return p[0] / (1 + np.exp(p[1] - p[2] * times))
+
+    data = sigmoid([70, 3.84, 0.296]) + 1.4 * np.sin(np.arange(12) ** 2 + 1)
+
+    def pair(p):
+        model = sigmoid(p)
+        slope, gap = model * (1 - model / p[0]), model - data
+        return gap @ gap, 2 * np.array([model / p[0], -slope, slope * times]) @ gap
+
+    starts = [[133, 0.86, 0.72], [140, 0.8, 0.8], [150, 1, 0.7], [130, 0.9, 0.9]]
+    for start in starts:
+        result = of.minimize(quietly(pair), start, jac=True, method=method)
+        assert_allclose(result.x, [70, 3.84, 0.296], rtol=0.1)

@@ -55,4 +55,7 @@ def fit_euler(points: Sequence[of.Point]) -> Fit | None:
     gamma, omega = float(alpha[n]), float(alpha[n + 1])
     if not (gamma > 0 and math.hypot(*v[rank:]) < MISFIT):
         return None
-    return Fit(alpha[:n], gamma, here.fun + omega / gamma)
+    # Where F is flat in a variable, one old point alone sets its step, and nothing tests that.
+    shares = np.abs(table[:, :n] * (alpha[:n] * units[:n] / units[-1]))
+    confirmed = np.count_nonzero(shares > MISFIT / units[-1], axis=0) > 1
+    return Fit(np.where(confirmed, alpha[:n], 0.0), gamma, here.fun + omega / gamma)
