@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from optframe._end.tolerance import Tolerance
-from optframe._measure.diagnosis import HARMLESS
+from optframe._end.tolerance import CLOSE_DECREASE, Tolerance
+from optframe._measure.diagnosis import Diagnosis
 from optframe._measure.lanczos import Lanczos
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._measure.quadratic import QuadraticModel
@@ -27,10 +27,12 @@ _NEAR_NOISE = 20.0
 _COUPLING = 10.0
 # No error in F or its slope at a minimum comes to this share of F's size and fall.
 _LARGE_SHARE = 1e-3
+# The gradient's error is measured in one direction, and may be this many times as large in another.
+_ERROR_MARGIN = 10.0
 
 
 class Confirmation:
-    """The measurements at ``here``.
+    """The measurements at ``here``. ``diagnosis`` is the test of F's smoothness, if one was made.
 
     Attributes:
         free: The variables that no bound holds.
@@ -45,11 +47,11 @@ class Confirmation:
         progress: Progress,
         here: Sample,
         allowed: float | None,
-        *,
-        retry: bool,
+        diagnosis: Diagnosis | None,
     ) -> None:
         self._objective = objective
         self._progress = progress
+        self._slope_error = diagnosis.slope_error if diagnosis else 0.0
         self.here = here
         self.tolerance = Tolerance.at(here, objective, progress, allowed)
         span = abs(here.fun) + self.tolerance.fall
@@ -60,7 +62,7 @@ class Confirmation:
             _correct_tiny_sizes(objective, progress, here)
         self.free, onto_bounds = self._split_variables()
         self.model = self._measure()
-        if retry and not self.model.consistent:
+        if diagnosis and not self.model.consistent:
             # F is known to be smooth, so it changes on a far finer scale than x's size suggests.
             self.spacing *= 1e-3
             self.model = self._measure()
@@ -119,20 +121,27 @@ class Confirmation:
         noise = self.tolerance.noise
         return max(rounding, self.tolerance.limit(0.0), self.model.decrease / _NEAR_NOISE) < noise
 
-    def at_precision_limit(self, *, approximate: bool) -> bool:
-        """Whether Newton's step is lost in the precision of F, of x or of the gradient.
+    @property
+    def within_gradient_error(self) -> bool:
+        """Whether the gradient's own error could explain the decrease that is promised.
 
-        An ``approximate`` gradient, such as a user's own differences, has little precision.
+        Steps that follow such a gradient gain a little for ever.
         """
+        return self.model.decrease < _ERROR_MARGIN * self._slope_error * self.length
+
+    @property
+    def at_precision_limit(self) -> bool:
+        """Whether Newton's step is lost in the precision of F, of x or of the gradient."""
         here, decrease, eps = self.here, self.model.decrease, self._objective.eps
         if decrease > 10 * (abs(here.fun) + self.tolerance.fall + self.resolution):
             return False  # Such a model is made of errors.
         finest = 10 * math.sqrt(eps) if here.coarse else 1e4 * eps
-        finest = max(finest, 5 * HARMLESS) if approximate else finest
         # So small a promise, which no step could keep, comes from errors in a soft curvature.
         blurred = decrease <= 10 * self.tolerance.limit(0.0)
         hidden = decrease <= 10 * self.resolution + self._progress.slack(here, 1)
-        return self.length <= finest or hidden or blurred
+        # A wrong gradient's promise proves nothing, so F itself must have all but vanished.
+        slight = max(decrease, abs(here.fun)) <= CLOSE_DECREASE * self.tolerance.fall
+        return self.length <= finest or hidden or blurred or (slight and self.within_gradient_error)
 
     def _split_variables(self) -> tuple[Mask, Array | None]:
         """The free variables, and the step that puts any that nearly touch a bound on it."""

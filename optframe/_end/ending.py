@@ -63,6 +63,9 @@ STOPPED = Ending(Status.STOPPED, "The callback asked to stop.")
 _FIRST_PATIENCE = 3
 # Differences of a noisy F lead nowhere once so many steps in a row have not visibly lowered it.
 _NOISY_PATIENCE = 5
+# A gain below this share of |F|, and of what Newton's step promised, is no reason to try again.
+# The run would crawl on by probes alone.
+_PLAIN_GAIN = 1e-3
 
 _REVIVAL = Event("restart", "the steps had stopped making progress")
 _ESCAPE = Event("adjustment", "F fell along a direction of negative or no curvature")
@@ -213,7 +216,7 @@ class Termination:
         """
         objective, here, trusted = self._objective, now.here, diagnosis is None
         objective.refine(here)
-        found = Confirmation(objective, self._progress, here, now.allowed, retry=not trusted)
+        found = Confirmation(objective, self._progress, here, now.allowed, diagnosis)
         self._trigger.stiffness = found.model.stiffness
         if found.in_funnel:
             self._ledger.violation(self._ledger.bounded_below, 0.0, messages.FUNNEL)
@@ -224,7 +227,7 @@ class Termination:
             return self._follow_trend(here, objective.noise, steps=0)
 
         done = found.negligible or (trusted and found.close and self._trigger.early_tries > 0)
-        if not done:
+        if not (done or found.within_gradient_error):
             self._trigger.early_tries -= 1
             if move := self._newton(found, _REVIVAL if now.stuck else NEWTON):
                 return move
@@ -257,7 +260,10 @@ class Termination:
         polish = Polish(self._objective, self._progress, found, survey)
         if done:
             return self._finish(here, polish, last=now.last)
-        if found.at_precision_limit(approximate=diagnosis is not None and diagnosis.approximate):
+        move = None if found.within_gradient_error else to_lowest(self._objective, here)
+        if move and -move.change > _PLAIN_GAIN * abs(here.fun):
+            return move
+        if found.at_precision_limit:
             return self._success(here, polish)
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         return self._with_remarks(here, Ending(Status.STALLED, messages.no_descent(found)))
@@ -265,7 +271,8 @@ class Termination:
     def _newton(self, found: Confirmation, event: Event) -> Move | None:
         """Newton's step, unless the last one led to nothing that F or the model can show."""
         here, decrease = found.here, found.model.decrease
-        if not (here.level < self._level - found.resolution or decrease < self._left / 2):
+        least = found.resolution + _PLAIN_GAIN * min(self._left, abs(here.fun))
+        if not (here.level < self._level - least or decrease < self._left / 2):
             return None
         move = toward(self._objective, self._progress, here, found.model.step, event)
         if move is not None:
@@ -312,7 +319,7 @@ class Termination:
         if accurate or max(decrease, tolerance.noise) <= limit or not here.gradient_norm:
             status, sentences = Status.CONVERGED, [messages.minimum(found, decrease)]
         else:
-            status, sentences = Status.PRECISION_LIMIT, [messages.precision_limit(here)]
+            status, sentences = Status.PRECISION_LIMIT, [messages.precision_limit(found, here)]
         if survey.runaway:
             sentences = [messages.runaway(objective, here, survey)]
             ledger.violation(ledger.bounded_below, 0.0, sentences[0])

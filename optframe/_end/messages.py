@@ -22,6 +22,10 @@ FUNNEL = (
     "F falls into a funnel that is narrower than the rounding of x, so it may have no minimum. A "
     "fitted variance that shrinks to zero does that. Give bounds, or add a penalty."
 )
+_INEXACT_GRADIENT = (
+    "The gradient is slightly out, as one from forward differences would be. To get closer, give "
+    "an exact one, or leave jac out."
+)
 
 
 def minimum(found: Confirmation, decrease: float) -> str:
@@ -31,8 +35,10 @@ def minimum(found: Confirmation, decrease: float) -> str:
     return f"x is a local minimum. F is estimated to be within {decrease:.1g} of its lowest value."
 
 
-def precision_limit(here: Sample) -> str:
-    """For a minimum that F is too coarse to confirm further."""
+def precision_limit(found: Confirmation, here: Sample) -> str:
+    """For a minimum that F or its gradient is too coarse to confirm further."""
+    if found.within_gradient_error:
+        return f"x is a minimum to within the error in its slopes. {_INEXACT_GRADIENT}"
     advice = " Central differences would get closer than these forward ones." * here.coarse
     return (
         "x is as accurate as F and its gradient allow: any further decrease is smaller than the "
@@ -42,9 +48,9 @@ def precision_limit(here: Sample) -> str:
 
 def no_descent(found: Confirmation) -> str:
     """For a point that is no minimum, but from which no step was found."""
-    return (
-        f"F should still fall by about {found.model.decrease:.2g}, but no step lowers it. Give "
-        "x_scale if the variables differ greatly in size, or try another start."
+    advice = "Give x_scale if the variables differ greatly in size, or try another start."
+    return f"F should still fall by about {found.model.decrease:.2g}, but no step lowers it. " + (
+        _INEXACT_GRADIENT if found.within_gradient_error else advice
     )
 
 

@@ -13,8 +13,8 @@ from optframe._values.arrays import Array, norm
 
 GRADIENT_RTOL = 3e-4
 """A gradient this close to the truth is not called wrong."""
-HARMLESS = 2e-6
-"""Nor is one whose error moves x by less than this share, like a user's own differences."""
+# Nor is one whose error moves x by less than this share, like a user's own differences.
+_HARMLESS = 2e-6
 
 
 class Fault(enum.Enum):
@@ -33,13 +33,14 @@ class Diagnosis:
         fault: What is wrong, if anything.
         detail: The numbers behind the fault.
         safety: The error in the gradient that is allowed, over the error found.
-        approximate: Whether the gradient is out, but by too little to matter.
+        slope_error: If the gradient is out, but by too little to call it wrong: the error in the
+            change of F that it predicts, for a change of x by its own size.
     """
 
     fault: Fault | None = None
     detail: str = ""
     safety: float = math.inf
-    approximate: bool = False
+    slope_error: float = 0.0
 
 
 def diagnose(objective: Objective, sample: Sample, slack: float, *, look_aside: bool) -> Diagnosis:
@@ -55,7 +56,7 @@ def diagnose(objective: Objective, sample: Sample, slack: float, *, look_aside: 
     probe = probe_slope(objective, sample, direction)
     if probe is not None and objective.differencer is None:
         found = _judge_gradient(objective, sample, direction, probe, slack)
-        if found.fault is None and (found.approximate or look_aside):
+        if found.fault is None and (found.slope_error or look_aside):
             found = _look_aside(objective, sample, direction, slack) or found
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
         probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
@@ -81,12 +82,14 @@ def _judge_gradient(
 ) -> Diagnosis:
     """Name the component behind a probe's disagreement, if its error is large enough to matter."""
     # F cannot bear out a slope that is too slight to change it, even across x's whole size.
-    excess = probe.excess(GRADIENT_RTOL) if abs(probe.given - probe.measured) > slack else 0.0
+    if (gap := abs(probe.given - probe.measured)) <= slack:
+        return Diagnosis()
+    excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
     if excess <= 1:
-        return Diagnosis(safety=1 / excess if excess else math.inf)
-    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, HARMLESS)
+        return Diagnosis(safety=1 / excess if excess else math.inf, slope_error=error)
+    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, _HARMLESS)
     if mismatch is None:
-        return Diagnosis(safety=1.0, approximate=True)
+        return Diagnosis(safety=1.0, slope_error=error)
     return Diagnosis(Fault.WRONG_GRADIENT, str(mismatch), 1 / excess)
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import approx_fprime
 
 import optframe as of
 from tests.functions import (
@@ -270,3 +271,28 @@ def test_users_own_differences_are_not_called_wrong(method):
     result = of.minimize(rosen, START, jac=jac, method=method)
     assert result.success
     assert_allclose(result.x, 1, atol=1e-4)
+
+
+def powell(x):
+    a, b, c, d = x
+    return (a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4
+
+
+@pytest.mark.parametrize("method", ["auto", "lbfgs"])
+@pytest.mark.parametrize(("fun", "size"), [(rosen, 2), (powell, 4)])
+def test_users_own_differences_do_not_let_the_run_crawl(fun, size, method):
+    for x0 in np.random.default_rng(0).normal(size=(6, size)):
+        result = of.minimize(
+            fun, x0, jac=lambda x: approx_fprime(x, fun), method=method, max_evals=600
+        )
+        assert result.success
+        assert result.fun < 1e-8
+
+
+def test_an_inexact_gradient_that_stops_the_run_far_from_the_minimum_is_no_success():
+    def valley(x):
+        return 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 4) ** 2
+
+    result = of.minimize(valley, [5.0, 5.0], jac=lambda x: approx_fprime(x, valley), max_evals=2000)
+    assert result.status is of.Status.STALLED
+    assert "gradient is slightly out" in result.message
