@@ -136,7 +136,7 @@ def test_sigmoid_that_is_flat_over_most_of_the_data(method):
         slope, gap = model * (1 - model / p[0]), model - data
         return gap @ gap, 2 * np.array([model / p[0], -slope, slope * times]) @ gap
 
-    starts = [[133, 0.86, 0.72], [140, 0.8, 0.8], [150, 1, 0.7], [130, 0.9, 0.9]]
+    starts = [[100, 1, 1], [133, 0.86, 0.72], [160, 2, 1], [200, 1, 2]]
     for start in starts:
         result = of.minimize(quietly(pair), start, jac=True, method=method)
         assert_allclose(result.x, [70, 3.84, 0.296], rtol=0.1)
