@@ -5,12 +5,13 @@ import math
 import attrs
 import numpy as np
 
-from optframe._end.tolerance import CLOSE_DECREASE, Tolerance
+from optframe._end.tolerance import ACCURACY, CLOSE_DECREASE, Tolerance
 from optframe._measure.diagnosis import Diagnosis
 from optframe._measure.lanczos import Lanczos
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._measure.quadratic import QuadraticModel
 from optframe._measure.second_differences import model_from_values
+from optframe._measure.trend import MOST_VARIABLES
 from optframe._step.progress import Progress
 from optframe._values.arrays import EPS, Array, Mask
 
@@ -116,10 +117,14 @@ class Confirmation:
         slopes = np.abs(later.point.jac) * self._objective.sizes(later.x) * ~self.free
         return self.is_real(float(slopes.max()) * self.spacing, self.spacing)
 
-    def drowned(self, rounding: float) -> bool:
-        """Whether noise, beyond ``rounding``, is what keeps differences from a better answer."""
-        noise = self.tolerance.noise
-        return max(rounding, self.tolerance.limit(0.0), self.model.decrease / _NEAR_NOISE) < noise
+    def drowned(self, rounding: float, *, failed: bool = False) -> bool:
+        """Whether noise, beyond ``rounding``, is what keeps differences from a better answer.
+
+        If Newton's step has ``failed``, a larger promise can be put down to the noise.
+        """
+        promised = self.model.decrease / _NEAR_NOISE ** (2 if failed else 1)
+        few = self.here.x.size <= MOST_VARIABLES
+        return few and max(rounding, self.tolerance.limit(0.0), promised) < self.tolerance.noise
 
     @property
     def within_gradient_error(self) -> bool:
@@ -133,15 +138,23 @@ class Confirmation:
     def at_precision_limit(self) -> bool:
         """Whether Newton's step is lost in the precision of F, of x or of the gradient."""
         here, decrease, eps = self.here, self.model.decrease, self._objective.eps
+        # A wrong gradient's promise proves nothing, so F itself must have all but vanished.
+        vanished = max(decrease, abs(here.fun)) <= CLOSE_DECREASE * self.tolerance.fall
+        accurate = not self.model.weak and self.length <= 10 * ACCURACY
+        if (accurate and (vanished or self._warm)) or (vanished and self.within_gradient_error):
+            return True
         if decrease > 10 * (abs(here.fun) + self.tolerance.fall + self.resolution):
             return False  # Such a model is made of errors.
         finest = 10 * math.sqrt(eps) if here.coarse else 1e4 * eps
         # So small a promise, which no step could keep, comes from errors in a soft curvature.
         blurred = decrease <= 10 * self.tolerance.limit(0.0)
         hidden = decrease <= 10 * self.resolution + self._progress.slack(here, 1)
-        # A wrong gradient's promise proves nothing, so F itself must have all but vanished.
-        slight = max(decrease, abs(here.fun)) <= CLOSE_DECREASE * self.tolerance.fall
-        return self.length <= finest or hidden or blurred or (slight and self.within_gradient_error)
+        return self.length <= finest or hidden or blurred
+
+    @property
+    def _warm(self) -> bool:
+        """Whether the run began at its answer, so that F's fall tells nothing of its scale."""
+        return self._objective.relative(self.here.x, self._progress.first_x - self.here.x) <= 1e-4
 
     def _split_variables(self) -> tuple[Mask, Array | None]:
         """The free variables, and the step that puts any that nearly touch a bound on it."""
@@ -189,9 +202,7 @@ class Confirmation:
 
     def is_large(self, change: float) -> bool:
         """Whether a change is a real share of F and its fall. A warm start has neither."""
-        if not change > _LARGE_SHARE * (abs(self.here.fun) + self.tolerance.fall):
-            return False
-        return self._objective.relative(self.here.x, self._progress.first_x - self.here.x) > 1e-4
+        return change > _LARGE_SHARE * (abs(self.here.fun) + self.tolerance.fall) and not self._warm
 
     def is_real(self, decrease: float, length: float) -> bool:
         """Whether a decrease is worth having, and more than Newton's step accounts for."""

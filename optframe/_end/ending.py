@@ -223,7 +223,7 @@ class Termination:
             return Ending(Status.STALLED, messages.FUNNEL)
         if trusted and not found.model.consistent:
             return self._investigate(now)
-        if found.drowned(self._rounding(here)) and here.x.size <= MOST_VARIABLES:
+        if found.drowned(self._rounding(here)):
             return self._follow_trend(here, objective.noise, steps=0)
 
         done = found.negligible or (trusted and found.close and self._trigger.early_tries > 0)
@@ -265,6 +265,8 @@ class Termination:
             return move
         if found.at_precision_limit:
             return self._success(here, polish)
+        if found.drowned(self._rounding(here), failed=True):
+            return self._follow_trend(here, self._objective.noise, steps=0)
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         return self._with_remarks(here, Ending(Status.STALLED, messages.no_descent(found)))
 

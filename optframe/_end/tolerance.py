@@ -77,13 +77,16 @@ class Tolerance:
         if not zero_minimum:
             return limit
         share = _SHARE_OF_FALL if step <= ACCURACY else _SHARE_OF_FALL**2 * (step <= _NEAR)
-        vanished = max(VANISHED * min(self.fall, self.stiffness), _NOTHING * min(self.fall, 1.0))
-        return max(limit, share * self.fall, vanished)
+        return max(limit, share * self.fall, self._vanished)
+
+    @property
+    def _vanished(self) -> float:
+        return max(VANISHED * min(self.fall, self.stiffness), _NOTHING * min(self.fall, 1.0))
 
     def negligible(self, decrease: float, step: float) -> bool:
         """Whether a decrease is within the limit, or lost in the noise."""
         zero = decrease >= _MOST_OF_F * self.size or step <= ACCURACY**1.5
-        zero = zero or self.size <= VANISHED * min(self.fall, self.stiffness)
+        zero = zero or self.size <= self._vanished
         return decrease <= self.noise or decrease <= self.limit(step, zero_minimum=zero)
 
     def close(self, decrease: float, step: float) -> bool:

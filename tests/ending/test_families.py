@@ -149,3 +149,29 @@ def test_round_bowl_from_a_start_of_unequal_sizes():
     result = of.minimize(lambda x: np.sum((x - centre) ** 2) + 1, [0.16, 0.98, -0.33, 2.5])
     assert_allclose(result.x, centre, atol=1e-6)
     assert result.nfev <= 6 * (4 + 1) + 4
+
+
+def test_product_that_vanishes_along_a_whole_line():
+    def product(x):
+        return (x[0] * x[1] * (1 - x[0]) * (1 - x[1] - x[0] * (1 - x[0]) ** 5)) ** 2
+
+    result = of.minimize(product, [-1.2, 1.0], max_evals=500)
+    assert result.success
+    assert result.fun < 1e-20
+
+
+@gradients
+def test_warm_start_where_f_has_rounded_to_zero(exact):
+    def valley(x):
+        return np.log(1 + 1e4 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)
+
+    result = minimize(valley, [1 + 2e-9, 1 + 4e-9], exact=exact)
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-7)
+
+
+@pytest.mark.parametrize("start", [0.5, 1, 2])
+def test_singular_minimum_of_a_rounded_f(start):
+    result = of.minimize(lambda x: round((np.arange(1, 6) @ x**2) ** 2, 8), np.full(5, start))
+    assert result.success
+    assert result.fun <= 1e-7
