@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from optframe._end.sizes import enlarge_tiny_sizes, shrink_settled_sizes
 from optframe._end.tolerance import ACCURACY, CLOSE_DECREASE, Tolerance
 from optframe._measure.diagnosis import Diagnosis
 from optframe._measure.lanczos import Lanczos
@@ -35,6 +36,8 @@ _ERROR_MARGIN = 10.0
 class Confirmation:
     """The measurements at ``here``. ``diagnosis`` is the test of F's smoothness, if one was made.
 
+    The probes are in proportion to ``steps``, those since the curvature last showed a minimum.
+
     Attributes:
         free: The variables that no bound holds.
         model: F's curvature in them, with Newton's step.
@@ -49,10 +52,12 @@ class Confirmation:
         here: Sample,
         allowed: float | None,
         diagnosis: Diagnosis | None,
+        steps: int,
     ) -> None:
         self._objective = objective
         self._progress = progress
         self._slope_error = diagnosis.slope_error if diagnosis else 0.0
+        self._steps = steps
         self.here = here
         self.tolerance = Tolerance.at(here, objective, progress, allowed)
         span = abs(here.fun) + self.tolerance.fall
@@ -60,9 +65,12 @@ class Confirmation:
             objective.eps + objective.noise / max(span, 1e6 * objective.noise, 1e-300)
         ) ** (1 / 3)
         if objective.differencer is None:
-            _correct_tiny_sizes(objective, progress, here)
+            enlarge_tiny_sizes(objective, progress, here)
         self.free, onto_bounds = self._split_variables()
         self.model = self._measure()
+        suspect = objective.differencer is None and self.model.weak and self._vanished
+        if suspect and shrink_settled_sizes(objective, here, self.model.step, self.free):
+            self.model = self._measure()
         if diagnosis and not self.model.consistent:
             # F is known to be smooth, so it changes on a far finer scale than x's size suggests.
             self.spacing *= 1e-3
@@ -103,19 +111,26 @@ class Confirmation:
 
         In a steep valley, the least distance from the floor presses a variable either way.
         """
-        point, model = self.here.point, self.model
+        point = self.here.point
         if point.bounds is None:
             return False
         slopes = (np.abs(point.bounds.jac) * self._objective.sizes(point.x))[point.bounds.held]
-        change = _COUPLING * math.sqrt(2 * model.stiffness * max(model.decrease, 0.0))
+        change = self._coupled(self.model.decrease)
         return bool((slopes < change).any()) and self.is_real(change * self.spacing, self.spacing)
 
-    def released(self, later: Sample) -> bool:
-        """Whether a variable that was held has a real slope inwards at a ``later`` point."""
+    def released(self, later: Sample, left: float) -> bool:
+        """Whether a variable that was held has a real slope inwards at a ``later`` point.
+
+        A slope that the decrease still ``left`` there can explain vanishes along with it.
+        """
         if later.point.bounds is None:
             return False
-        slopes = np.abs(later.point.jac) * self._objective.sizes(later.x) * ~self.free
-        return self.is_real(float(slopes.max()) * self.spacing, self.spacing)
+        slope = float((np.abs(later.point.jac) * self._objective.sizes(later.x) * ~self.free).max())
+        return slope > self._coupled(left) and self.is_real(slope * self.spacing, self.spacing)
+
+    def _coupled(self, decrease: float) -> float:
+        """The most that a step with this decrease can change the slope of a held variable."""
+        return _COUPLING * math.sqrt(2 * self.model.stiffness * max(decrease, 0.0))
 
     def drowned(self, rounding: float, *, failed: bool = False) -> bool:
         """Whether noise, beyond ``rounding``, is what keeps differences from a better answer.
@@ -123,8 +138,9 @@ class Confirmation:
         If Newton's step has ``failed``, a larger promise can be put down to the noise.
         """
         promised = self.model.decrease / _NEAR_NOISE ** (2 if failed else 1)
-        few = self.here.x.size <= MOST_VARIABLES
-        return few and max(rounding, self.tolerance.limit(0.0), promised) < self.tolerance.noise
+        if self.here.x.size > MOST_VARIABLES or self._reached_zero:
+            return False
+        return max(rounding, self.tolerance.limit(0.0), promised) < self.tolerance.noise
 
     @property
     def within_gradient_error(self) -> bool:
@@ -139,9 +155,11 @@ class Confirmation:
         """Whether Newton's step is lost in the precision of F, of x or of the gradient."""
         here, decrease, eps = self.here, self.model.decrease, self._objective.eps
         # A wrong gradient's promise proves nothing, so F itself must have all but vanished.
-        vanished = max(decrease, abs(here.fun)) <= CLOSE_DECREASE * self.tolerance.fall
+        vanished = self._vanished and decrease <= CLOSE_DECREASE * self.tolerance.fall
         accurate = not self.model.weak and self.length <= 10 * ACCURACY
-        if (accurate and (vanished or self._warm)) or (vanished and self.within_gradient_error):
+        if self._reached_zero or (accurate and self._warm):
+            return True
+        if vanished and (accurate or self.within_gradient_error):
             return True
         if decrease > 10 * (abs(here.fun) + self.tolerance.fall + self.resolution):
             return False  # Such a model is made of errors.
@@ -150,6 +168,16 @@ class Confirmation:
         blurred = decrease <= 10 * self.tolerance.limit(0.0)
         hidden = decrease <= 10 * self.resolution + self._progress.slack(here, 1)
         return self.length <= finest or hidden or blurred
+
+    @property
+    def _vanished(self) -> bool:
+        """Whether F is next to nothing beside its fall."""
+        return abs(self.here.fun) <= CLOSE_DECREASE * self.tolerance.fall
+
+    @property
+    def _reached_zero(self) -> bool:
+        """Whether F has fallen to exactly 0, as a penalty does. Differences straddle its edge."""
+        return self.here.fun == 0 and self.tolerance.fall > 0
 
     @property
     def _warm(self) -> bool:
@@ -182,7 +210,7 @@ class Confirmation:
         slack, differencer = progress.slack(here, ulps=100), objective.differencer
         dear = here.x.size > LARGE or (differencer is not None and not differencer.exact)
         share = _PROBES_A_STEP_IF_DEAR if dear else _PROBES_A_STEP
-        budget = int(min(max(_FEWEST_PROBES, share * progress.steps), _MOST_PROBES))
+        budget = int(min(max(_FEWEST_PROBES, share * self._steps), _MOST_PROBES))
         if objective.curvature and (known := objective.curvature.model(here, self.free, slack)):
             return known
         if differencer and not differencer.exact and self.free.sum() <= _ROWS_A_PROBE * budget:
@@ -208,13 +236,3 @@ class Confirmation:
         """Whether a decrease is worth having, and more than Newton's step accounts for."""
         known = self.resolution + 10 * self.model.decrease
         return decrease > known and not self.tolerance.negligible(decrease, length)
-
-
-def _correct_tiny_sizes(objective: Objective, progress: Progress, here: Sample) -> None:
-    """A tiny start is a variable's size only if F responded on that scale, and not mere chance."""
-    fall, largest = progress.fall(here), max(np.abs(here.x).max(), np.abs(progress.first_x).max())
-    reach = np.divide(fall, np.abs(progress.first_jac), dtype=np.float32)
-    np.fmin(
-        reach, min(float(largest), 1.0), out=reach
-    )  # Where no slope was felt, it is NaN or inf.
-    np.maximum(objective.typical, reach, out=objective.typical)

@@ -116,6 +116,7 @@ class Termination:
         self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
         self._next_probe = _FIRST_PATIENCE
         self._polish: Polish | None = None
+        self._close_at = 0  # The step at which a minimum was last measured to be close by.
         # Where the last Newton step began: F, and the decrease that was left.
         self._level = self._left = math.inf
 
@@ -216,7 +217,10 @@ class Termination:
         """
         objective, here, trusted = self._objective, now.here, diagnosis is None
         objective.refine(here)
-        found = Confirmation(objective, self._progress, here, now.allowed, diagnosis)
+        steps = self._progress.steps - self._close_at
+        found = Confirmation(objective, self._progress, here, now.allowed, diagnosis, steps)
+        if trusted and found.model.consistent and found.close:
+            self._close_at = self._progress.steps
         self._trigger.stiffness = found.model.stiffness
         if found.in_funnel:
             self._ledger.violation(self._ledger.bounded_below, 0.0, messages.FUNNEL)
@@ -267,6 +271,8 @@ class Termination:
             return self._success(here, polish)
         if found.drowned(self._rounding(here), failed=True):
             return self._follow_trend(here, self._objective.noise, steps=0)
+        if not now.stuck and self._trigger.rest(found.model.tested):
+            return None  # The measurement has failed, but the method has not.
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         return self._with_remarks(here, Ending(Status.STALLED, messages.no_descent(found)))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from optframe._end.confirmation import Confirmation
 from optframe._end.survey import Survey
-from optframe._end.tolerance import ACCURACY
+from optframe._end.tolerance import ACCURACY, SETTLED
 from optframe._measure.objective import LARGE, Objective, Sample
 from optframe._step import repair
 from optframe._step.operator import Move
@@ -22,8 +22,8 @@ from optframe._values.status import Halt
 
 # Digits are cheap if the rate so far promises all of them within this many steps.
 _CHEAP_STEPS = 30
-# Between these shares of its own value, a variable's step shows it to be settled but inaccurate.
-_FEW_DIGITS, _SETTLED = 1e-4, 0.1
+# A step above this share of a variable's own value shows it to be inaccurate.
+_FEW_DIGITS = 1e-4
 
 _LOWEST = Event("restart", "a rejected trial or a probe was the lowest point")
 NEWTON = Event("adjustment", "measured curvature gave a Newton step")
@@ -81,7 +81,7 @@ class Polish:
     @property
     def negligible(self) -> bool:
         """Whether what is left is too small to be worth having, unless a bound has let go."""
-        if self._taken and self.found.released(self._points[-1]):
+        if self._taken and self.found.released(self._points[-1], self.decrease):
             return False
         return self.found.negligible or self.found.tolerance.negligible(self.decrease, self.length)
 
@@ -108,7 +108,7 @@ class Polish:
         tolerance, taken = self.found.tolerance, self._taken
         if not taken and self.found.may_release():
             return True
-        if taken and self.found.released(here):
+        if taken and self.found.released(here, self.decrease):
             return False
         if tolerance.given is not None or self.survey.runaway or self.decrease <= tolerance.noise:
             return False
@@ -129,7 +129,7 @@ class Polish:
         if not self.found.model.solves_well:
             return False  # The step is too rough to tell that from a variable on its way to 0.
         shares = np.abs(step / here.x)
-        return bool(((shares > _FEW_DIGITS) & (shares < _SETTLED)).any())
+        return bool(((shares > _FEW_DIGITS) & (shares < SETTLED)).any())
 
     def _take(self, here: Sample, step: Array) -> Move | None:
         objective = self._objective

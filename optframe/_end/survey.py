@@ -8,7 +8,7 @@ import numpy as np
 from optframe._end.confirmation import Confirmation
 from optframe._measure.noise import nearby, rise, unequal_weights
 from optframe._measure.objective import Objective, Sample
-from optframe._measure.quadratic import Axis
+from optframe._measure.quadratic import WEAK, Axis
 from optframe._step.progress import Progress
 from optframe._values.arrays import EPS, Array, norm
 
@@ -56,9 +56,8 @@ class Surveyor:
         self._model = found.model
         # A change in F that is not worth having, and a rise that counts as none.
         self._slight = found.resolution + found.tolerance.limit(1.0)
-        self._level = (
-            self._slight + progress.slack(found.here, ulps=100) + 10 * found.model.decrease
-        )
+        errors = progress.slack(found.here, ulps=100) + WEAK**2 * found.model.stiffness
+        self._level = self._slight + errors + 10 * found.model.decrease
 
     def survey(self) -> Survey:
         """Follow each weak direction by F's values, which no error in the curvature can mislead."""

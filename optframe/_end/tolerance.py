@@ -9,6 +9,8 @@ from optframe._step.progress import Progress
 
 ACCURACY = 5e-8
 """The relative error in x that a well-conditioned problem is left with."""
+SETTLED = 0.1
+"""A variable is not on its way to 0 if its step is below this share of its own value."""
 # The decrease that may be left, as a share of |F| or of F's fall so far, whichever is less.
 SHARE = 1e-7
 # If x would have to move by more than this share of its size, proportionally less may be left:

@@ -30,6 +30,9 @@ _SMALL = 100
 _OVERESTIMATE = 30.0
 # A decrease within this many noise levels cannot be told from none.
 _NOISE_LEVELS = 3.0
+# How often a measurement that led nowhere may hand the run back to its method, and for what share
+# of the steps so far.
+_RESTS, _REST = 3, 0.25
 
 
 class Trigger:
@@ -49,13 +52,22 @@ class Trigger:
         self._least_gradient = _UNDERFLOW * start.gradient_norm
         self.early_tries = _EARLY_TRIES
         self.stiffness = math.inf
+        self._rests, self._resting_until = _RESTS, 0.0
+
+    def rest(self, steps: int) -> bool:
+        """Stay quiet for at least so many steps. False if that has been tried too often."""
+        if not self._rests:
+            return False
+        self._rests -= 1
+        self._resting_until = self._progress.steps + max(steps, _REST * self._progress.steps)
+        return True
 
     def fires(self, here: Sample, given: float | None) -> bool:
         """Whether the decrease that is left looks negligible, or a step or two from being so."""
         objective, progress = self._objective, self._progress
         if here.gradient_norm <= self._least_gradient:
             return True
-        if given == 0:
+        if given == 0 or progress.steps < self._resting_until:
             return False
         if objective.curvature is None and progress.steps:
             shrink = progress.contraction if progress.contraction < 1 else 1.0

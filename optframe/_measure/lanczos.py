@@ -116,9 +116,9 @@ class Lanczos:
         residual = self._preconditioner.random_gradient(np.random.default_rng(_SEED))
         if not self._keeps_all:
             self._s = self._y = self._s[:0].copy()
-        residual -= (self._s @ residual) @ self._y
         lefts: list[float] = []
         while self._tested < self._dimension:
+            residual -= (self._s @ residual) @ self._y
             direction, left = self._next_direction(residual)
             if self._tested and left <= _EXCLUDED**2:
                 break
@@ -127,8 +127,7 @@ class Lanczos:
             fast = min(lefts) <= lefts[0] * _FAST ** (2 * len(lefts) - 2)
             if not self._may_probe(self._budget + _MOST_EXTRA * fast):
                 return False
-            if self._probe(direction, None):
-                residual -= (self._s[-1] @ residual) * self._y[-1]
+            self._probe(direction, None)
         return True
 
     def _solve(self, downhill: Array, probes: int) -> tuple[Array, float]:
@@ -143,30 +142,33 @@ class Lanczos:
                 if self._keeps_all:  # The preconditioner's estimate of the rest is worth having.
                     return step + direction, (twice_decrease + left) / 2
                 break
-            if self._probe(direction, residual):
-                weight = float(self._s[-1] @ residual)
-                step += weight * self._s[-1]
-                residual -= weight * self._y[-1]
-                twice_decrease += weight * weight
+            self._probe(direction, residual)
+            weights = self._s @ residual
+            step += weights @ self._s
+            residual -= weights @ self._y
+            twice_decrease += float(weights @ weights)
         return step, twice_decrease / 2
 
     def _next_direction(self, residual: Array) -> tuple[Array, float]:
         """The next conjugate direction, and twice the decrease that the residual seems to hold."""
         direction = self._preconditioner.times(self._without_nulls(residual, dual=True))
-        left = float(direction @ self._without_nulls(residual, dual=True))
+        direction = self._without_nulls(direction)
+        left = float(direction @ residual)
         for _ in range(1 + self._keeps_all):  # Twice, or rounding brings stiff directions back.
             direction -= (self._y @ direction) @ self._s
-        return self._without_nulls(direction), left
+        return direction, left
 
     def _may_probe(self, most: int) -> bool:
         """Probing ends with the budget, a fault, or a direction that plainly curves down."""
-        plain = max(math.sqrt(WEAK) * self._stiffness, math.sqrt(EPS) * abs(self._here.fun))
-        down = any(axis.curvature < -plain for axis in self._weak)
         crowded = not self._keeps_all and len(self._weak) > 1
-        return self._consistent and self._tested < most and not (down or crowded)
+        return self._consistent and self._tested < most and not (crowded or self._curves_down())
 
-    def _probe(self, direction: Array, downhill: Array | None) -> bool:
-        """Measure the curvature along a direction. True if it is clearly positive."""
+    def _curves_down(self) -> bool:
+        plain = max(math.sqrt(WEAK) * self._stiffness, math.sqrt(EPS) * abs(self._here.fun))
+        return any(axis.curvature < -plain for axis in self._weak)
+
+    def _probe(self, direction: Array, downhill: Array | None) -> None:
+        """Measure the curvature along a direction, and keep that as conjugate or as weak."""
         objective, here = self._objective, self._here
         direction /= objective.relative(here.x, direction)
         if objective.region is not None and not self._keeps_all:
@@ -184,19 +186,36 @@ class Lanczos:
         curvature = float(direction @ product)
         if not math.isfinite(curvature):
             self._consistent = False
-            return False
+            return
         self._stiffness = max(self._stiffness, abs(curvature))
         rounding = float(np.sum(np.abs(direction) * self._rounding)) / self._spacing
         if curvature > max(max(WEAK, objective.eps * 100) * self._stiffness, rounding):
             keep = slice(None) if self._keeps_all else slice(0)
             self._s = np.vstack([self._s[keep], direction / math.sqrt(curvature)])
             self._y = np.vstack([self._y[keep], product / math.sqrt(curvature)])
-            return True
+            return
         slope = direction @ here.point.jac if downhill is None else -direction @ downhill
         self._weak.append(Axis(direction, float(slope), curvature))
+        self._deflate(direction, product)
+
+    def _deflate(self, direction: Array, product: Array) -> None:
+        """Go on in the space across a weak direction, and move the conjugate ones into it.
+
+        Otherwise part of the residual could never be removed, and the probes would repeat.
+        """
         null = self._without_nulls(direction)
-        self._nulls.append(null / math.sqrt(null @ self._lowered(null)))
-        return False
+        length = math.sqrt(null @ self._lowered(null))
+        null, product = null / length, product / length
+        self._nulls.append(null)
+        if self._curves_down():
+            return  # No more probes follow.
+        shares = self._s @ self._lowered(null)
+        s, y = self._s - np.outer(shares, null), self._y - np.outer(shares, product)
+        # The weak curvature is not quite zero, so they must be made conjugate again.
+        curvatures, vectors = np.linalg.eigh((s @ y.T + y @ s.T) / 2)
+        sound = curvatures > 0.5
+        basis = vectors.T[sound] / np.sqrt(curvatures[sound, None])
+        self._s, self._y = basis @ s, basis @ y
 
     def _product(self, direction: Array) -> Array:
         """H times a direction. Beside a bound, the part with no room is probed backwards."""

@@ -1,0 +1,58 @@
+"""Minima that are not isolated, or that rest on a bound with no slope against it."""
+
+import numpy as np
+import pytest
+
+import optframe as of
+
+seeds = pytest.mark.parametrize("seed", range(4))
+
+
+def exact_fit(design, truth):
+    def pair(x):
+        gap = design @ (x - truth)
+        return gap @ gap, 2 * design.T @ gap
+
+    return pair
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_more_unknowns_than_equations(seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(30, 60)) * np.exp(rng.normal(size=60))
+    pair = exact_fit(design, rng.normal(size=60) / 8)
+    result = of.minimize(pair, np.zeros(60), jac=True, method="lbfgs")
+    assert result.status is of.Status.CONVERGED
+    assert result.fun < 1e-12
+    assert result.nfev < 200
+
+
+@seeds
+def test_flat_directions_are_named_at_a_start_where_f_is_exactly_zero(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=12)
+    result = of.minimize(exact_fit(rng.normal(size=(5, 12)), truth), truth, jac=True)
+    assert result.status is of.Status.CONVERGED
+    assert "flat" in result.message
+
+
+@seeds
+def test_exact_fit_in_which_half_the_weights_are_zero(seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(400, 150)) * np.exp(1.5 * rng.normal(size=150))
+    pair = exact_fit(design, np.maximum(rng.normal(size=150), 0) / np.abs(design).mean(axis=0))
+    result = of.minimize(pair, np.ones(150), jac=True, bounds=(0, None))
+    assert result.status is of.Status.CONVERGED
+    assert result.fun < 1e-10
+    assert result.nfev < 2.5 * result.nit
+
+
+@seeds
+def test_penalty_that_reaches_zero_with_no_gradient(seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(60, 6))
+    design *= np.sign(design @ rng.normal(size=6))[:, None]
+    result = of.minimize(lambda x: np.sum(np.maximum(0, 1 - design @ x) ** 2), np.zeros(6))
+    assert result.success
+    assert result.fun < 1e-16
+    assert result.nfev < 800
