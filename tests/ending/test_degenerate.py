@@ -1,4 +1,4 @@
-"""Minima that are not isolated, or that rest on a bound with no slope against it."""
+"""Minima that are not isolated or rest on a bound with no slope, and saddles that hide."""
 
 import numpy as np
 import pytest
@@ -56,3 +56,20 @@ def test_penalty_that_reaches_zero_with_no_gradient(seed):
     assert result.success
     assert result.fun < 1e-16
     assert result.nfev < 800
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_saddle_along_one_of_a_hundred_mixed_directions(seed):
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(100, 100)))[0]
+    curvatures, centre = np.r_[-1, np.geomspace(1, 30, 100)[1:]], rng.normal(size=100)
+    quartic = np.r_[1, np.full(99, 0.4)]
+
+    def pair(x):
+        z = axes.T @ (x - centre)
+        value = 5 + curvatures @ z**2 / 2 + quartic @ z**4 / 4
+        return value, axes @ (curvatures * z + quartic * z**3)
+
+    symmetric = centre + axes[:, 1:] @ rng.normal(size=100)[1:]
+    result = of.minimize(pair, symmetric, jac=True, method="lbfgs")
+    assert result.fun == pytest.approx(4.75)
