@@ -113,12 +113,15 @@ def run(options):
         ]
         for solver, own in claims.items()
     ]
+    fair = [pair for pair in zip(claims["auto"], claims[BFGS], strict=True) if not pair[1].wrong]
     wrong = [claim.problem for claim in claims["auto"] if claim.wrong]
     goals = [
         Goal("auto: wrong verdicts", len(wrong), at_most=1),
         Goal(f"auto: calls against {BFGS}", calls_ratio(claims["auto"], claims[BFGS]), at_most=0.8),
     ]
     notes = [f"The verdict of auto is wrong on {', '.join(wrong)}."] if wrong else []
+    ratio = calls_ratio([ours for ours, _ in fair], [theirs for _, theirs in fair])
+    notes.append(f"Without the false successes of {BFGS}, auto needs {ratio:.3g} of its calls.")
     errors = {(c.problem, s): c.error for s, own in claims.items() for c in own if c.error}
     details = Table(["problem", *SOLVERS], [[r[0].problem, *map(_cell, r)] for r in by_problem])
     table = Table([*header, f"calls against {BFGS}"], rows)
