@@ -26,8 +26,8 @@ _SOLVED = 1e-3
 _FEW = 2
 # A residual that falls by this factor a probe, as at a condition number of 40, earns extra probes.
 _FAST, _MOST_EXTRA = 0.73, 30
-# So does one that has fallen to this, where one direction that curves downwards would hold it.
-_ONE_LEFT = 3.0
+# A direction that curves downwards holds it near 1. So below this, it may lag by so many probes.
+_FEW_LEFT, _GRACE = 10.0, 6
 # F's values may miss the gradient's prediction through rounding errors up to this many times the
 # usual. A longer probe tells that from a wrong gradient, whose miss grows with the length.
 _WORST_ROUNDING, _LONGER = 1e5, 30.0
@@ -126,8 +126,8 @@ class Lanczos:
                 break
             lefts.append(left)
             # While the residual keeps falling fast, a few more probes will settle the matter.
-            floor = min(_ONE_LEFT, lefts[0] / 5)
-            fast = min(lefts) <= max(lefts[0] * _FAST ** (2 * len(lefts) - 2), floor)
+            grace = _GRACE if min(lefts) <= min(_FEW_LEFT, lefts[0] / 5) else 0
+            fast = min(lefts) <= lefts[0] * _FAST ** (2 * (len(lefts) - 1 - grace))
             if not self._may_probe(self._budget + _MOST_EXTRA * fast):
                 return False
             self._probe(direction, None)
