@@ -156,7 +156,9 @@ class Confirmation:
         here, decrease, eps = self.here, self.model.decrease, self._objective.eps
         # A wrong gradient's promise proves nothing, so F itself must have all but vanished.
         vanished = self._vanished and decrease <= CLOSE_DECREASE * self.tolerance.fall
-        accurate = not self.model.weak and self.length <= 10 * ACCURACY
+        # An assumed size would make any step look short to a tiny variable that began at 0.
+        short = np.abs(self.model.step) <= 10 * ACCURACY * np.abs(here.x)
+        accurate = not self.model.weak and bool(short.all())
         if self._reached_zero or (accurate and self._warm):
             return True
         if vanished and (accurate or self.within_gradient_error):
