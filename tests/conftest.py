@@ -11,12 +11,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # The libraries that the tests import hold a great many objects. Searching them for garbage, again
-# and again, would slow every test.
+# and again, would slow every test. Hypothesis objects to gc.freeze, so this only makes it rare.
 gc.set_threshold(50_000)
-
-
-def pytest_collection_finish():
-    gc.freeze()
 
 
 @pytest.fixture
