@@ -43,6 +43,18 @@ def python(script, path, env=None):
     return subprocess.run(arguments, capture_output=True, text=True, timeout=120, env=env)
 
 
+def killed_after(calls):
+    return f"""
+        calls = []
+        def fun(x):
+            if len(calls) == {calls}:
+                os.kill(os.getpid(), signal.SIGKILL)
+            calls.append(x)
+            return problem.fun(x)
+        solve(fun)
+    """
+
+
 def solve(path, fun=ROSENBROCK.fun, x0=ROSENBROCK.x0, **options):
     return of.minimize(fun, x0, jac=ROSENBROCK.jac, journal=path, **options)
 
@@ -86,15 +98,7 @@ def journal(path):
 
 @posix
 def test_kill_9_loses_only_the_evaluation_in_flight(path):
-    script = """
-        calls = []
-        def fun(x):
-            if len(calls) == 20:
-                os.kill(os.getpid(), signal.SIGKILL)
-            calls.append(x)
-            return problem.fun(x)
-        solve(fun)
-    """
+    script = killed_after(20)
     assert python(script, path).returncode == -signal.SIGKILL
     assert check_resumes(path) == 20
 
@@ -345,15 +349,7 @@ def failing_locks(tmp_path_factory):
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS], ids=["NFS", "Lustre"])
 def test_without_locks_a_journal_works_and_says_what_is_lost(path, failing_locks, code):
-    script = """
-        calls = []
-        def fun(x):
-            if len(calls) == 10:
-                os.kill(os.getpid(), signal.SIGKILL)
-            calls.append(x)
-            return problem.fun(x)
-        solve(fun)
-    """
+    script = killed_after(10)
     for _ in range(2):
         done = python(script, path, failing_locks(code))
         assert done.returncode == -signal.SIGKILL
