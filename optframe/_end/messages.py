@@ -49,9 +49,10 @@ def precision_limit(found: Confirmation, here: Sample) -> str:
 def no_descent(found: Confirmation) -> str:
     """For a point that is no minimum, but from which no step was found."""
     advice = "Give x_scale if the variables differ greatly in size, or try another start."
-    return f"F should still fall by about {found.model.decrease:.2g}, but no step lowers it. " + (
-        _INEXACT_GRADIENT if found.within_gradient_error else advice
-    )
+    if found.within_gradient_error:
+        advice = _INEXACT_GRADIENT
+    decrease = found.model.decrease
+    return f"F should still fall by about {decrease:.2g}, but no step lowers it. {advice}"
 
 
 def tested(found: Confirmation) -> str:

@@ -79,16 +79,17 @@ class Tolerance:
         if not zero_minimum:
             return limit
         share = _SHARE_OF_FALL if step <= ACCURACY else _SHARE_OF_FALL**2 * (step <= _NEAR)
-        return max(limit, share * self.fall, self._vanished)
+        return max(limit, share * self.fall, self._least_value)
 
     @property
-    def _vanished(self) -> float:
+    def _least_value(self) -> float:
+        """The value below which F counts as having vanished."""
         return max(VANISHED * min(self.fall, self.stiffness), _NOTHING * min(self.fall, 1.0))
 
     def negligible(self, decrease: float, step: float) -> bool:
         """Whether a decrease is within the limit, or lost in the noise."""
         zero = decrease >= _MOST_OF_F * self.size or step <= ACCURACY**1.5
-        zero = zero or self.size <= self._vanished
+        zero = zero or self.size <= self._least_value
         return decrease <= self.noise or decrease <= self.limit(step, zero_minimum=zero)
 
     def close(self, decrease: float, step: float) -> bool:
