@@ -3,6 +3,7 @@
 The names listed here are the public API. Modules that start with an underscore are private.
 """
 
+from optframe._compare import Comparison, compare
 from optframe._end.criteria import (
     Criterion,
     GradientNorm,
@@ -13,21 +14,20 @@ from optframe._end.criteria import (
     TargetValue,
     When,
 )
-from optframe._faces.check_gradient import GradientCheck, check_gradient
-from optframe._faces.compare import Comparison, compare
-from optframe._faces.journal import JournalError
-from optframe._faces.least_squares import least_squares
-from optframe._faces.minimize import iterate, minimize
-from optframe._faces.multistart import FailedStart, MultistartResult, multistart
-from optframe._faces.problems import get_problem
-from optframe._faces.scipy_method import scipy_method
-from optframe._faces.signatures import Gradient, ObjectiveFunction
+from optframe._entry.check_gradient import GradientCheck, check_gradient
+from optframe._entry.least_squares import least_squares
+from optframe._entry.minimize import iterate, minimize
+from optframe._entry.problems import get_problem
+from optframe._entry.signatures import Gradient, ObjectiveFunction
+from optframe._journal import JournalError
 from optframe._measure.slope_probe import Mismatch
 from optframe._model.algorithm_model import AlgorithmModel, Outcome
 from optframe._model.ledger import Checks
 from optframe._model.safeguards import Safeguards
+from optframe._multistart import FailedStart, MultistartResult, multistart
 from optframe._registry.hookspecs import hookimpl
 from optframe._registry.registry import PluginInfo, installed_plugins, register, unregister
+from optframe._scipy_method import scipy_method
 from optframe._solver.run import Run
 from optframe._step.solver import Solver, get_direction, get_method, get_step_rule
 from optframe._values.arrays import Array

@@ -2,7 +2,7 @@
 
 import sys
 
-from optframe._faces.cli import main
+from optframe._cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -3,8 +3,8 @@
 Each function draws on the Axes it is given, or else on a new pyplot figure, and returns the Axes.
 """
 
-from optframe._faces.plots.convergence import convergence
-from optframe._faces.plots.margins import margins
-from optframe._faces.plots.path import path
+from optframe._plots.convergence import convergence
+from optframe._plots.margins import margins
+from optframe._plots.path import path
 
 __all__ = ["convergence", "margins", "path"]

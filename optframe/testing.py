@@ -4,8 +4,8 @@
 so a call of either is a whole test.
 """
 
-from optframe._faces.conformance.findings import CheckResult, Conformance, ConformanceError
-from optframe._faces.conformance.kit import check_direction, check_step_rule
+from optframe._conformance.findings import CheckResult, Conformance, ConformanceError
+from optframe._conformance.kit import check_direction, check_step_rule
 
 __all__ = [
     "CheckResult",

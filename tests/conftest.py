@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from optframe._faces.conformance import cases
+from optframe._conformance import cases
 from tests.manual import examples
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

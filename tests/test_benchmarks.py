@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from optframe._faces.compare.race import race
-from optframe._faces.compare.task import make_task
+from optframe._compare.race import race
+from optframe._compare.task import make_task
 from tests.benchmarks import (
     cutest,
     fits,

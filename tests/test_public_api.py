@@ -15,7 +15,7 @@ import optframe
 import optframe.plots
 import optframe.testing
 import optframe_plugins
-from optframe._faces.cli import build_parser
+from optframe._cli import build_parser
 from optframe._registry.hookspecs import CLAIMS_HOOK, HOOKS
 
 PIN = Path(__file__).with_name("public_api.txt")

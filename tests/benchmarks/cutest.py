@@ -13,9 +13,9 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from optframe._faces.compare.comparison import gather
-from optframe._faces.compare.race import race
-from optframe._faces.compare.task import make_task
+from optframe._compare.comparison import gather
+from optframe._compare.race import race
+from optframe._compare.task import make_task
 from tests.benchmarks.peers import lineup
 from tests.benchmarks.s2mpj import NativeProblem
 

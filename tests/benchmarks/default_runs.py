@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import attrs
 
-from optframe._faces.compare.race import Meter
+from optframe._compare.race import Meter
 
 BUDGET = 6000
 _MOST_FOR_DENSE_BFGS = 1000

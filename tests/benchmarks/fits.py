@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from optframe._faces.compare.race import race
-from optframe._faces.compare.task import make_task
+from optframe._compare.race import race
+from optframe._compare.task import make_task
 from tests.benchmarks.findings import Findings, Table, error_notes
 from tests.benchmarks.peers import BFGS, CG, LBFGSB, NLOPT, lineup
 

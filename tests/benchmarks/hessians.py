@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import optframe as of
-from optframe._faces.compare.race import TOLERANCE, target_value
+from optframe._compare.race import TOLERANCE, target_value
 from tests.benchmarks import cutest
 from tests.benchmarks.findings import Findings, Goal, Table, geometric_mean
 from tests.benchmarks.large_workloads import BUDGET, WORKLOADS

@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from optframe._faces.compare.race import BUDGET, Meter
-from optframe._faces.compare.task import make_task
+from optframe._compare.race import BUDGET, Meter
+from optframe._compare.task import make_task
 from tests.benchmarks.findings import Findings, Goal, Table, error_notes, geometric_mean
 from tests.benchmarks.peers import BFGS, LBFGSB, lineup
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import optframe as of
-from optframe._faces.compare.race import TOLERANCE, target_value
+from optframe._compare.race import TOLERANCE, target_value
 from tests.benchmarks import large_cutest as cutest
 from tests.benchmarks import large_grids as grids
 from tests.benchmarks import large_learning as learning

@@ -1,9 +1,9 @@
 """Calls until a solver stops by itself, on the built-in problems with no gradient."""
 
 import optframe as of
-from optframe._faces.compare.entry import problem_tasks
-from optframe._faces.compare.race import BUDGET, TOLERANCE, target_value
-from optframe._faces.compare.task import make_task
+from optframe._compare.entry import problem_tasks
+from optframe._compare.race import BUDGET, TOLERANCE, target_value
+from optframe._compare.task import make_task
 from tests.benchmarks.default_runs import chosen, for_each, outcome, scipy_default
 from tests.benchmarks.findings import Findings, Goal, Table, error_notes, geometric_mean
 from tests.benchmarks.peers import BFGS

@@ -5,7 +5,7 @@ import math
 import attrs
 
 import optframe as of
-from optframe._faces.compare.race import TOLERANCE, target_value
+from optframe._compare.race import TOLERANCE, target_value
 from tests.benchmarks.default_runs import chosen, for_each, largest, outcome, scipy_default
 from tests.benchmarks.findings import Findings, Goal, Table, error_notes, geometric_mean
 from tests.benchmarks.workloads import atoms, learning, likelihoods, many_variables, physics

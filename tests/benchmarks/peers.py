@@ -3,7 +3,7 @@
 import contextlib
 import functools
 
-from optframe._faces.compare.entrants import label_entrants
+from optframe._compare.entrants import label_entrants
 
 BFGS, LBFGSB, CG, NLOPT = "SciPy BFGS", "SciPy L-BFGS-B", "SciPy CG", "NLopt L-BFGS"
 _UNLIMITED = 10**9  # The meter enforces the budget.

@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from optframe._faces.compare.drawing import offscreen_figure
+from optframe._compare.drawing import offscreen_figure
 from optframe._values.spelling import unknown_name
 from tests.benchmarks import page, sections
 

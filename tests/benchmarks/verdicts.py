@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import optframe as of
-from optframe._faces.compare.race import BUDGET, Meter
+from optframe._compare.race import BUDGET, Meter
 from tests.benchmarks import cutest
 from tests.benchmarks.findings import Findings, Goal, Table, error_notes, geometric_mean
 from tests.benchmarks.peers import BFGS, LBFGSB, scipy_solver

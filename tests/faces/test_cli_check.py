@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import optframe as of
-from optframe._faces.cli import main
+from optframe._cli import main
 from optframe_plugins import LBFGS, Wolfe
 
 SOURCE = """

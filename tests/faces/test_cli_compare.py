@@ -1,7 +1,7 @@
 import pytest
 
 import optframe as of
-from optframe._faces.cli import main
+from optframe._cli import main
 
 MODEL = """
 import optframe as of

@@ -179,7 +179,7 @@ def test_a_journal_of_the_first_release_resumes():
 def test_paper_shows_a_table_while_the_next_is_computed():
     script = """
         import os
-        from optframe._faces.cli import main, paper
+        from optframe._cli import main, paper
         def get_problem(name, get=paper.get_problem):
             return get(name) if name.endswith("rosenbrock") else os._exit(0)
         paper.get_problem = get_problem

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from optframe._faces.cli import main, plot_file
+from optframe._cli import main, plot_file
 
 MODEL = """
 import sys
@@ -245,7 +245,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(solve, line, words):
     code, out, err = solve(line)
     assert (code, out) == (2, "")
     assert words in err
-    assert "_faces" not in err
+    assert "optframe/_" not in err
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import optframe as of
-from optframe._faces.conformance import cases
-from optframe._faces.conformance.cases import CASES
-from optframe._faces.conformance.watch import fingerprint
+from optframe._conformance import cases
+from optframe._conformance.cases import CASES
+from optframe._conformance.watch import fingerprint
 from optframe.testing import ConformanceError, check_direction, check_step_rule
 
 WEIGHTS = np.arange(1.0, 8.0)

@@ -99,7 +99,7 @@ def test_a_point_outside_a_run_says_why_it_cannot_evaluate():
 
 
 def test_hessians_make_no_cycle_that_keeps_a_run_alive():
-    from optframe._faces.problem_setup import build_objective
+    from optframe._entry.problem_setup import build_objective
 
     objective, start = build_objective(
         rosen, START, args=(), jac=rosen_der, hess=rosen_hess, bounds=None

@@ -66,7 +66,7 @@ def test_the_kit_gives_a_plugin_what_it_needs(plugin, given):
 
 
 def test_the_kits_three_forms_of_a_problem_agree():
-    from optframe._faces.conformance.cases import cases_in
+    from optframe._conformance.cases import cases_in
 
     for case in (case for group in cases_in("residuals").values() for case in group):
         x, (hess, residuals, jacobian) = case.x0, case.extras

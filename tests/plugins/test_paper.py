@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import optframe as of
-from optframe._faces.cli import main
-from optframe._faces.cli.paper import METHODS, PRINTED
+from optframe._cli import main
+from optframe._cli.paper import METHODS, PRINTED
 from optframe_plugins import Armijo, Homogeneous
 from tests.functions import START, Bowl, Recorder, rosen, rosen_grad
 

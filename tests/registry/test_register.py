@@ -8,7 +8,7 @@ from types import ModuleType, SimpleNamespace
 import pytest
 
 import optframe as of
-from optframe._faces.cli import main
+from optframe._cli import main
 from optframe._registry.hookspecs import HOOKS
 from optframe._registry.registry import create, shortest_name
 from optframe_plugins import DFP, Steepest, Wolfe

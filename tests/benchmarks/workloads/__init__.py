@@ -10,7 +10,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from optframe._faces.compare.task import make_task
+from optframe._compare.task import make_task
 
 
 @attrs.frozen(eq=False)

@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import optframe as of
-from optframe._faces.journal.connection import file_uri, sole_connection
+from optframe._journal.connection import file_uri, sole_connection
 
 ROSENBROCK = of.get_problem("rosenbrock")
 VERSION_1 = Path(__file__).with_name("version-1.journal")
@@ -418,7 +418,7 @@ def test_a_row_over_sqlites_limit_is_not_called_damage(path, monkeypatch):
 
 def test_an_error_of_unknown_cause_is_not_called_damage(journal, monkeypatch):
     monkeypatch.setattr(
-        "optframe._faces.journal.connection.file_uri", lambda path, query: f"file://server{path}"
+        "optframe._journal.connection.file_uri", lambda path, query: f"file://server{path}"
     )
     with pytest.raises(of.JournalError, match=r"cannot be used \(invalid uri authority") as caught:
         solve(journal, never)

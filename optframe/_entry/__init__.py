@@ -1,0 +1,1 @@
+"""The functions that start a run, and the checks of their arguments."""

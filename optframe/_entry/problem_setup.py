@@ -1,0 +1,171 @@
+"""Turns the user's description of a problem into an objective."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from optframe._entry.hessian_setup import attach_hessian
+from optframe._entry.process_pools import require_portable
+from optframe._measure.box import Box, parse_bounds
+from optframe._measure.differences import FiniteDifferences
+from optframe._measure.gauss_newton import GaussNewtonCurvature
+from optframe._measure.inputs import (
+    parse_max_step,
+    parse_noise,
+    parse_scale,
+    parse_start,
+    positive_per_variable,
+)
+from optframe._measure.jacobian_differences import JacobianDifferences
+from optframe._measure.objective import Objective
+from optframe._measure.residual_function import ResidualFunction
+from optframe._measure.squares import SquaresObjective
+from optframe._measure.user_function import Bound, Source, UserFunction
+from optframe._registry.registry import create
+from optframe._values.arrays import Array
+from optframe._values.errors import ProtocolError
+from optframe._values.gradient import SCHEMES, Differences, GradientProvider
+from optframe._values.layout import Layout, OfFlat
+from optframe._values.validation import require_callable
+
+
+def build_objective(
+    fun: Callable[..., object],
+    x0: object,
+    *,
+    args: object,
+    jac: object,
+    bounds: object,
+    hess: object = None,
+    hessp: object = None,
+    x_scale: object = None,
+    catch: object = (),
+    noise: object = None,
+    max_step: object = None,
+    squares: bool = False,
+) -> tuple[Objective, Array]:
+    """The objective, and the start in its units and inside its box, in ``layout.shape``."""
+    require_callable("fun", fun)
+    layout = Layout.of(x0)
+    start = parse_start(x0, layout=layout).ravel()
+    box, scale = parse_bounds(bounds, layout.shapes), parse_scale(x_scale, layout.shapes)
+    gradient = resolve_gradient(jac)
+    caught = _exception_types(catch)
+    source = _user_function(fun, gradient, args, layout, caught, squares=squares)
+    if box is not None:
+        start = box.clip(start)
+    if scale is not None:
+        start = start / scale
+        box = None if box is None else Box(box.lower / scale, box.upper / scale)
+    differencer = None
+    if isinstance(gradient, Differences):
+        if gradient.executor is not None:
+            require_portable(gradient.executor, {"fun": fun, "args": args, "catch": caught})
+        movable = np.arange(start.size) if box is None else np.flatnonzero(box.lower < box.upper)
+        kind = JacobianDifferences if squares else FiniteDifferences
+        differencer = kind(_with_flat_steps(gradient, layout), movable, start.size)
+    paired = not squares and (gradient is True or hasattr(gradient, "differentiate"))
+    objective = (SquaresObjective if squares else Objective)(
+        source,
+        start,
+        layout=layout,
+        box=box,
+        scale=scale,
+        differencer=differencer,
+        paired=paired,
+        noise=parse_noise(noise),
+        max_step=parse_max_step(max_step, layout, scale),
+    )
+    if differencer is not None and objective.noise:
+        differencer.refine()
+    if isinstance(objective, SquaresObjective):
+        objective.curvature = GaussNewtonCurvature(objective)
+    else:
+        attach_hessian(objective, hess, hessp, args=args, catch=caught, fun=fun, gradient=gradient)
+    return objective, start.reshape(layout.shape)
+
+
+def resolve_gradient(jac: object) -> object:
+    """``jac`` as True, a function, a ``Differences`` or a ``GradientProvider``."""
+    if isinstance(jac, np.bool_):
+        jac = bool(jac)
+    if jac is None or jac is False:
+        return Differences()
+    if isinstance(jac, str):
+        if jac in SCHEMES:
+            return Differences(SCHEMES[jac])
+        return create("gradient provider", jac, GradientProvider, also=tuple(SCHEMES))
+    if jac is True or callable(jac) or isinstance(jac, Differences | GradientProvider):
+        if isinstance(jac, type):
+            raise TypeError(f"jac is the class {jac.__name__}; add () to make an instance")
+        return jac
+    raise TypeError(
+        "jac must be a function, True (fun returns the value and the gradient), a name such as "
+        f"'central', or None; not {type(jac).__name__}"
+    )
+
+
+def _user_function(
+    fun: Callable[..., object],
+    gradient: object,
+    args: object,
+    layout: Layout,
+    catch: tuple[type[Exception], ...],
+    *,
+    squares: bool,
+) -> Source:
+    extra = args if isinstance(args, tuple) else (args,)  # As in SciPy.
+
+    def of_x_alone(function: Callable[..., object]) -> Callable[..., object]:
+        function = Bound(function, extra) if extra else function
+        return OfFlat(function, layout) if layout.named else function
+
+    fun = of_x_alone(fun)
+    if squares and hasattr(gradient, "differentiate"):
+        residuals, jacobian = _from_provider(gradient, fun)
+        return ResidualFunction(residuals, jacobian, paired=False, layout=layout, catch=catch)
+    if hasattr(gradient, "differentiate"):
+        pair = gradient.differentiate(fun)
+        if not callable(pair):
+            raise ProtocolError(
+                f"Plugin {type(gradient).__name__} broke its protocol: differentiate must return "
+                f"a function, not {pair!r}"
+            )
+        return UserFunction(pair, None, paired=True, layout=layout, catch=catch)
+    jac = of_x_alone(gradient) if callable(gradient) else None
+    kind = ResidualFunction if squares else UserFunction
+    return kind(fun, jac, paired=gradient is True, layout=layout, catch=catch)
+
+
+def _from_provider(provider: object, fun: Callable[..., object]) -> tuple[Any, Any]:
+    """A provider's two functions of a NumPy x: the residuals, and their Jacobian."""
+    name = type(provider).__name__
+    if not hasattr(provider, "jacobian"):
+        raise TypeError(
+            f"The provider {name} cannot serve least_squares: it has no jacobian method. Leave jac "
+            "out, for finite differences."
+        )
+    pair = provider.jacobian(fun)
+    if not (isinstance(pair, tuple) and len(pair) == 2 and all(map(callable, pair))):
+        raise ProtocolError(
+            f"Plugin {name} broke its protocol: jacobian must return two functions, for the "
+            f"residuals and for their Jacobian, not {pair!r}"
+        )
+    return pair
+
+
+def _with_flat_steps(settings: Differences, layout: Layout) -> Differences:
+    name = "relative_step" if settings.step is None else "step"
+    if not isinstance(given := getattr(settings, name), Mapping):
+        return settings
+    flat: dict[str, Any] = {name: positive_per_variable(name, given, layout.shapes)}
+    return attrs.evolve(settings, **flat)
+
+
+def _exception_types(catch: object) -> tuple[type[Exception], ...]:
+    kinds = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"catch must be exception classes, such as (ValueError,), not {catch!r}")
+    return kinds

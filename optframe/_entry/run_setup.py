@@ -1,0 +1,124 @@
+"""Turns the arguments of ``minimize``, ``iterate`` or ``least_squares`` into a run."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from typing import Any, cast
+
+import attrs
+
+from optframe._end.covariance import Covariance
+from optframe._end.covariance import prepare as prepare_covariance
+from optframe._end.limits import make_limits
+from optframe._entry.hessian_setup import report_on_hessian
+from optframe._entry.problem_setup import build_objective
+from optframe._entry.progress import progress_bar
+from optframe._entry.signatures import Number, Until
+from optframe._journal.file import JournalFile, journal_file
+from optframe._model.ledger import Checks, Ledger
+from optframe._solver.run import Run
+from optframe._step.solver import Solver, get_method
+from optframe._values.layout import Layout
+from optframe._values.state import State
+from optframe._values.validation import require_callable, require_flag
+
+# Qualified, since somebody's plugin may have had the plain name first.
+_FITTING_METHOD = "polak-optframe:levenberg-marquardt"
+
+
+def chosen_method(method: Solver | str, *, squares: bool) -> Solver:
+    """The solver that ``method`` stands for. A sum of ``squares`` has its own default."""
+    if squares and isinstance(method, str) and method == "auto":
+        return attrs.evolve(get_method(_FITTING_METHOD), name="auto")
+    return get_method(method)
+
+
+def start_run(
+    fun: Callable[..., object],
+    x0: object,
+    *,
+    squares: bool = False,
+    args: object,
+    jac: object,
+    hess: object = None,
+    hessp: object = None,
+    bounds: object,
+    method: Solver | str,
+    covariance: Covariance | None,
+    gtol: Number | None,
+    until: Until[Any] | None,
+    max_iter: Number | None,
+    max_evals: Number | None,
+    max_time: Number | None,
+    callback: Callable[[State[Any]], object] | None,
+    checks: Checks,
+    x_scale: object,
+    noise: object,
+    max_step: object,
+    catch: object,
+    history: bool,
+    progress: bool,
+    journal: object,
+) -> Run[Any]:
+    """Check the arguments, and evaluate the start. With ``squares``, ``fun`` gives residuals."""
+    solver = chosen_method(method, squares=squares)
+    ledger = Ledger(checks, [condition.name for condition in solver.conditions])
+    budgets: dict[str, Any] = {"max_iter": max_iter, "max_evals": max_evals, "max_time": max_time}
+    limits = make_limits(gtol=cast("float | None", gtol), until=until, **budgets)
+    require_flag("history", history)
+    require_flag("progress", progress)
+    callbacks = []
+    if callback is not None:
+        require_callable("callback", callback)
+        callbacks.append(callback)
+    objective, start = build_objective(
+        fun,
+        x0,
+        args=args,
+        jac=jac,
+        hess=hess,
+        hessp=hessp,
+        bounds=bounds,
+        x_scale=x_scale,
+        catch=catch,
+        noise=noise,
+        max_step=max_step,
+        squares=squares,
+    )
+    prepare_covariance(objective, covariance)
+    report_on_hessian(objective, ledger)
+    with contextlib.ExitStack() as on_failure:
+        resources = on_failure.enter_context(contextlib.ExitStack())
+        source = None
+        if journal is not None:
+            from optframe._journal.source import journalled  # Only now is sqlite3 loaded.
+
+            file = _tied_to_names(journal, objective.layout)
+            source = resources.enter_context(journalled(file, objective, start, ledger))
+        if progress:
+            callbacks.append(resources.enter_context(progress_bar(solver.label, limits.max_iter)))
+        run: Run[Any] = Run(
+            _solver=solver,
+            _objective=objective,
+            _ledger=ledger,
+            _start=start,
+            _limits=limits,
+            _callbacks=callbacks,
+            _history=history,
+            _covariance=covariance,
+            _resources=resources,
+        )
+        if source is not None:
+            source.follow(run)
+        on_failure.pop_all()
+    return run
+
+
+def _tied_to_names(journal: object, layout: Layout) -> JournalFile:
+    """A journal holds flat vectors, which mean other points once the names change places."""
+    file = journal_file(journal)
+    if not layout.named:
+        return file
+    names = json.dumps([(part.name, part.shape) for part in layout.parts])
+    fingerprints = {**file.fingerprints, "the names in x0, their order or their shapes": names}
+    return attrs.evolve(file, fingerprints=fingerprints)

@@ -1,1 +1,0 @@
-"""Thin faces on the core: functions, the command line and adapters."""

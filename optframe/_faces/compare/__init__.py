@@ -1,6 +1,0 @@
-"""Solvers side by side: the calls that each needs on each problem."""
-
-from optframe._faces.compare.comparison import Comparison
-from optframe._faces.compare.entry import compare
-
-__all__ = ["Comparison", "compare"]
