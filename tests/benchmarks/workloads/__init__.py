@@ -1,8 +1,9 @@
 """Objectives from the fields that use minimizers, written as their users would write them.
 
-Each module has a dict ``WORKLOADS`` of builders by name. A builder imports what it needs itself,
+Most modules have a dict ``WORKLOADS`` of builders by name. A builder imports what it needs itself,
 so the names can be listed without the ``bench`` extra. The real data ship inside statsmodels and
-scikit-learn, and the simulated data are seeded.
+scikit-learn, and the simulated data are seeded. ``everyday_fits`` and ``disguised`` instead make a
+case from any seed.
 """
 
 from collections.abc import Callable
