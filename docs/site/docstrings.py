@@ -1,5 +1,6 @@
-"""Tells the API reference what it cannot read from the source: examples, and attrs' signatures."""
+"""Tells the API reference what it cannot read from the source: examples, and built signatures."""
 
+import ast
 import inspect
 import pkgutil
 import re
@@ -29,7 +30,21 @@ class Settings(griffe.Extension):
             cls.set_member("__init__", griffe.Function("__init__", parameters=parameters))
 
 
-def _parameter(real):
+class Options(griffe.Extension):
+    """Spells out the ``**options`` of a function that is decorated with ``takes_options``."""
+
+    def on_function(self, *, func, **_):
+        if not any(found.callable_path.endswith(".takes_options") for found in func.decorators):
+            return
+        listing = func.modules_collection["optframe._entry.options"]
+        del func.parameters["options"]
+        for name, real in inspect.signature(pkgutil.resolve_name(func.path)).parameters.items():
+            if name not in func.parameters:
+                source = ast.parse(real.annotation, mode="eval").body
+                func.parameters.add(_parameter(real, griffe.get_expression(source, listing)))
+
+
+def _parameter(real, annotation=None):
     default = None if real.default is real.empty else repr(real.default)
     kind = griffe.ParameterKind[real.kind.name.lower()]
-    return griffe.Parameter(real.name, kind=kind, default=default)
+    return griffe.Parameter(real.name, annotation=annotation, kind=kind, default=default)

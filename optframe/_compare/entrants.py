@@ -7,7 +7,8 @@ from typing import TypeAlias, cast
 import attrs
 
 from optframe._entry.minimize import iterate
-from optframe._entry.signatures import Options, PairFunction, ValueFunction
+from optframe._entry.options import IterateOptions
+from optframe._entry.signatures import PairFunction, ValueFunction
 from optframe._solver.own_steps import OwnSteps, named_like
 from optframe._solver.run import Run
 from optframe._step.solver import Solver, get_method, with_stand_in
@@ -60,7 +61,12 @@ class Ours:
     ) -> object:
         """Run as far as the comparison allows."""
         # The comparison ends the run itself; this only lifts the default limit on iterations.
-        options: Options = {"bounds": bounds, "method": self.solver, "gtol": 0, "max_evals": 10**15}
+        options: IterateOptions = {
+            "bounds": bounds,
+            "method": self.solver,
+            "gtol": 0,
+            "max_evals": 10**15,
+        }
         if self.counts is None:
             return _start(fun, x0, jac, options).finish()
         direction = _overheard(self.solver.direction, self.counts)
@@ -85,7 +91,7 @@ class Ours:
         return run.result
 
 
-def _start(fun: Callable[..., object], x0: Array, jac: bool, options: Options) -> Run:
+def _start(fun: Callable[..., object], x0: Array, jac: bool, options: IterateOptions) -> Run:
     if jac:
         return iterate(cast(PairFunction, fun), x0, jac=True, **options)
     return iterate(cast(ValueFunction, fun), x0, **options)

@@ -1,6 +1,5 @@
 """One run of a watched plugin, in the real solver, on one problem."""
 
-import inspect
 import threading
 import time
 import traceback
@@ -15,6 +14,7 @@ from optframe._conformance.cases import Case, Form
 from optframe._conformance.findings import CheckResult
 from optframe._conformance.watch import Breach, Watch
 from optframe._entry.minimize import iterate
+from optframe._entry.options import FitOptions, defaults_of
 from optframe._entry.run_setup import start_run
 from optframe._registry.registry import OWN_PLUGIN, create
 from optframe._solver.own_steps import OwnSteps, named_like
@@ -107,10 +107,8 @@ class Setup:
         if self.form == "hessian":
             return iterate(problem.fun, problem.x0, hess=extras.hess, **options)
         # least_squares has no stepwise form, so this is the call that it would make.
-        call = inspect.signature(iterate).bind(extras.residuals, problem.x0, **options)
-        call.apply_defaults()
-        call.arguments["jac"] = extras.jacobian
-        return start_run(**call.arguments, squares=True)
+        options = {**defaults_of(FitOptions), **options, "jac": extras.jacobian}
+        return start_run(extras.residuals, problem.x0, args=(), squares=True, **options)
 
 
 class Trial:

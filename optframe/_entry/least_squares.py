@@ -3,33 +3,19 @@
 # This keeps help() from spelling out NumPy's types.
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from typing import Any, TypeAlias, Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from optframe._end.covariance import Covariance
 from optframe._entry.advice import advises_scipy_users
+from optframe._entry.options import FitOptions, takes_options
 from optframe._entry.run_setup import start_run
-from optframe._entry.signatures import (
-    Args,
-    Catch,
-    Derived,
-    DictStart,
-    FitOptions,
-    NamedGradient,
-    Number,
-    Until,
-)
-from optframe._model.ledger import Checks
-from optframe._step.solver import Solver
+from optframe._entry.signatures import Args, Derived, DictStart, NamedGradient
 from optframe._values.arrays import Array
-from optframe._values.layout import Named, PerVariable
-from optframe._values.problem import Bounds
+from optframe._values.layout import Named
 from optframe._values.result import Result
 from optframe._values.spelling import spellchecked
-from optframe._values.state import State
 
 _ArrayResiduals: TypeAlias = Callable[[Array, *Args], ArrayLike]
 _ArrayPair: TypeAlias = Callable[[Array, *Args], tuple[ArrayLike, object]]
@@ -113,29 +99,14 @@ def least_squares(
 ) -> Result[Named]: ...
 @advises_scipy_users
 @spellchecked
+@takes_options(FitOptions)
 def least_squares(
     fun: Callable[..., object],
     x0: ArrayLike | DictStart,
     *,
     args: tuple[object, ...] = (),
     jac: Derived | Callable[..., object] | bool = None,
-    bounds: Bounds | None = None,
-    method: Solver | str = "auto",
-    covariance: Covariance | None = None,
-    gtol: Number | None = None,
-    until: Until[Any] | None = None,
-    max_iter: Number | None = None,
-    max_evals: Number | None = None,
-    max_time: Number | None = None,
-    callback: Callable[[State[Any]], object] | None = None,
-    checks: Checks = "report",
-    x_scale: PerVariable | None = None,
-    noise: Number | None = None,
-    max_step: PerVariable | None = None,
-    catch: Catch = (),
-    history: bool = False,
-    progress: bool = False,
-    journal: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Result[Any]:
     """Fit a model to data: find a local minimum of F = |r|^2 / 2, given the residuals r.
 
@@ -161,6 +132,5 @@ def least_squares(
     >>> fit.x.round(2), fit.stderr.round(2)
     (array([1.99, 0.5 ]), array([0.04, 0.02]))
     """
-    arguments = dict(locals())
-    with start_run(**arguments, squares=True) as run:
+    with start_run(fun, x0, args=args, jac=jac, squares=True, **options) as run:
         return run.finish()

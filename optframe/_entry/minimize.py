@@ -3,41 +3,31 @@
 # This keeps help() from spelling out NumPy's types.
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from optframe._end.covariance import Covariance
 from optframe._entry.advice import advises_scipy_users
+from optframe._entry.options import IterateOptions, MinimizeOptions, takes_options
 from optframe._entry.run_setup import start_run
 from optframe._entry.signatures import (
     Args,
     ArrayFunction,
     ArrayGradient,
     ArrayPairFunction,
-    Catch,
     DictFunction,
     DictGradient,
     DictStart,
     Gradient,
-    Hessian,
     NamedGradient,
-    Number,
-    Options,
     TracedFunction,
-    Until,
 )
-from optframe._model.ledger import Checks
 from optframe._solver.run import Run
-from optframe._step.solver import Solver
 from optframe._values.arrays import Array
-from optframe._values.layout import Named, PerVariable
-from optframe._values.problem import Bounds
+from optframe._values.layout import Named
 from optframe._values.result import Result
 from optframe._values.spelling import spellchecked
-from optframe._values.state import State
 
 
 @overload
@@ -47,7 +37,7 @@ def minimize(
     *,
     args: tuple[()] = (),
     jac: ArrayGradient[()] = None,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -56,7 +46,7 @@ def minimize(
     *,
     args: tuple[*Args],
     jac: ArrayGradient[*Args] = None,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -65,7 +55,7 @@ def minimize(
     *,
     args: tuple[()] = (),
     jac: bool,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -74,7 +64,7 @@ def minimize(
     *,
     args: tuple[*Args],
     jac: bool,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -83,7 +73,7 @@ def minimize(
     *,
     args: tuple[()] = (),
     jac: NamedGradient,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -92,7 +82,7 @@ def minimize(
     *,
     args: tuple[*Args],
     jac: NamedGradient,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[MinimizeOptions[Array]],
 ) -> Result: ...
 @overload
 def minimize(
@@ -101,7 +91,7 @@ def minimize(
     *,
     args: tuple[()] = (),
     jac: DictGradient[()] = None,
-    **options: Unpack[Options[Named]],
+    **options: Unpack[MinimizeOptions[Named]],
 ) -> Result[Named]: ...
 @overload
 def minimize(
@@ -110,35 +100,18 @@ def minimize(
     *,
     args: tuple[*Args],
     jac: DictGradient[*Args] = None,
-    **options: Unpack[Options[Named]],
+    **options: Unpack[MinimizeOptions[Named]],
 ) -> Result[Named]: ...
 @advises_scipy_users
 @spellchecked
+@takes_options(MinimizeOptions)
 def minimize(
     fun: Callable[..., object],
     x0: ArrayLike | DictStart,
     *,
     args: tuple[object, ...] = (),
     jac: Gradient | Callable[..., object] | bool = None,
-    hess: Hessian | None = None,
-    hessp: Hessian | None = None,
-    bounds: Bounds | None = None,
-    method: Solver | str = "auto",
-    covariance: Covariance | None = None,
-    gtol: Number | None = None,
-    until: Until[Any] | None = None,
-    max_iter: Number | None = None,
-    max_evals: Number | None = None,
-    max_time: Number | None = None,
-    callback: Callable[[State[Any]], object] | None = None,
-    checks: Checks = "report",
-    x_scale: PerVariable | None = None,
-    noise: Number | None = None,
-    max_step: PerVariable | None = None,
-    catch: Catch = (),
-    history: bool = False,
-    progress: bool = False,
-    journal: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Result[Any]:
     """Find a local minimum of a smooth function.
 
@@ -191,10 +164,8 @@ def minimize(
     >>> result.success, result.x.round(6)
     (True, array([3.]))
     """
-    arguments = dict(locals())
-    with iterate(**arguments) as run:
-        result: Result[Any] = run.finish()
-    return result
+    with start_run(fun, x0, args=args, jac=jac, **options) as run:
+        return run.finish()
 
 
 @overload
@@ -204,7 +175,7 @@ def iterate(
     *,
     args: tuple[()] = (),
     jac: ArrayGradient[()] = None,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -213,7 +184,7 @@ def iterate(
     *,
     args: tuple[*Args],
     jac: ArrayGradient[*Args] = None,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -222,7 +193,7 @@ def iterate(
     *,
     args: tuple[()] = (),
     jac: bool,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -231,7 +202,7 @@ def iterate(
     *,
     args: tuple[*Args],
     jac: bool,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -240,7 +211,7 @@ def iterate(
     *,
     args: tuple[()] = (),
     jac: NamedGradient,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -249,7 +220,7 @@ def iterate(
     *,
     args: tuple[*Args],
     jac: NamedGradient,
-    **options: Unpack[Options[Array]],
+    **options: Unpack[IterateOptions[Array]],
 ) -> Run: ...
 @overload
 def iterate(
@@ -258,7 +229,7 @@ def iterate(
     *,
     args: tuple[()] = (),
     jac: DictGradient[()] = None,
-    **options: Unpack[Options[Named]],
+    **options: Unpack[IterateOptions[Named]],
 ) -> Run[Named]: ...
 @overload
 def iterate(
@@ -267,35 +238,18 @@ def iterate(
     *,
     args: tuple[*Args],
     jac: DictGradient[*Args] = None,
-    **options: Unpack[Options[Named]],
+    **options: Unpack[IterateOptions[Named]],
 ) -> Run[Named]: ...
 @advises_scipy_users
 @spellchecked
+@takes_options(IterateOptions)
 def iterate(
     fun: Callable[..., object],
     x0: ArrayLike | DictStart,
     *,
     args: tuple[object, ...] = (),
     jac: Gradient | Callable[..., object] | bool = None,
-    hess: Hessian | None = None,
-    hessp: Hessian | None = None,
-    bounds: Bounds | None = None,
-    method: Solver | str = "auto",
-    covariance: Covariance | None = None,
-    gtol: Number | None = None,
-    until: Until[Any] | None = None,
-    max_iter: Number | None = None,
-    max_evals: Number | None = None,
-    max_time: Number | None = None,
-    callback: Callable[[State[Any]], object] | None = None,
-    checks: Checks = "report",
-    x_scale: PerVariable | None = None,
-    noise: Number | None = None,
-    max_step: PerVariable | None = None,
-    catch: Catch = (),
-    history: bool = False,
-    progress: bool = False,
-    journal: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Run[Any]:
     """Start a run that you drive yourself.
 
@@ -314,4 +268,4 @@ def iterate(
     >>> run.resume(max_iter=500).finish().success
     True
     """
-    return start_run(**locals())
+    return start_run(fun, x0, args=args, jac=jac, **options)

@@ -38,11 +38,6 @@ def start_run(
     x0: object,
     *,
     squares: bool = False,
-    args: object,
-    jac: object,
-    hess: object = None,
-    hessp: object = None,
-    bounds: object,
     method: Solver | str,
     covariance: Covariance | None,
     gtol: Number | None,
@@ -52,15 +47,15 @@ def start_run(
     max_time: Number | None,
     callback: Callable[[State[Any]], object] | None,
     checks: Checks,
-    x_scale: object,
-    noise: object,
-    max_step: object,
-    catch: object,
     history: bool,
     progress: bool,
     journal: object,
+    **problem: object,
 ) -> Run[Any]:
-    """Check the arguments, and evaluate the start. With ``squares``, ``fun`` gives residuals."""
+    """Check the arguments, and evaluate the start. With ``squares``, ``fun`` gives residuals.
+
+    The other keywords describe the ``problem``, and go to ``build_objective``.
+    """
     solver = chosen_method(method, squares=squares)
     ledger = Ledger(checks, [condition.name for condition in solver.conditions])
     budgets: dict[str, Any] = {"max_iter": max_iter, "max_evals": max_evals, "max_time": max_time}
@@ -71,20 +66,7 @@ def start_run(
     if callback is not None:
         require_callable("callback", callback)
         callbacks.append(callback)
-    objective, start = build_objective(
-        fun,
-        x0,
-        args=args,
-        jac=jac,
-        hess=hess,
-        hessp=hessp,
-        bounds=bounds,
-        x_scale=x_scale,
-        catch=catch,
-        noise=noise,
-        max_step=max_step,
-        squares=squares,
-    )
+    objective, start = build_objective(fun, x0, squares=squares, **problem)
     prepare_covariance(objective, covariance)
     report_on_hessian(objective, ledger)
     with contextlib.ExitStack() as on_failure:

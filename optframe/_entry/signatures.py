@@ -6,31 +6,25 @@ named parameters. Each kind comes without and with ``args``, so that missing one
 """
 
 import contextlib
-import os
 from collections.abc import Callable, Mapping
 from typing import (
     TYPE_CHECKING,
     Any,
-    Generic,
     Literal,
     Protocol,
     SupportsFloat,
     TypeAlias,
-    TypedDict,
     TypeVarTuple,
 )
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optframe._end.covariance import Covariance
 from optframe._end.criteria import Criterion
 from optframe._model.ledger import Checks
-from optframe._step.solver import Solver
 from optframe._values.arrays import Array
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.layout import Named, PerVariable
-from optframe._values.problem import Bounds
 from optframe._values.state import State
 
 Args = TypeVarTuple("Args")
@@ -96,37 +90,3 @@ def _document(alias: object, text: str) -> None:
 
 _document(Gradient, "The type of ``jac``, for annotating a wrapper, if ``fun`` returns F alone.")
 _document(Checks, "The type of ``checks``, for annotating a wrapper.")
-
-
-class RunOptions(TypedDict, Generic[X], total=False):
-    """The keywords of ``minimize`` that ``multistart`` hands to each run as they are."""
-
-    method: Solver | str
-    covariance: Covariance | None
-    gtol: Number | None
-    until: Until[X] | None
-    max_iter: Number | None
-    max_evals: Number | None
-    max_time: Number | None
-    callback: Callable[[State[X]], object] | None
-    checks: Checks
-    x_scale: PerVariable | None
-    noise: Number | None
-    max_step: PerVariable | None
-    catch: Catch
-    history: bool
-
-
-class FitOptions(RunOptions[X], total=False):
-    """Every keyword of ``least_squares`` but ``jac`` and ``args``."""
-
-    bounds: Bounds | None
-    progress: bool
-    journal: str | os.PathLike[str] | None
-
-
-class Options(FitOptions[X], total=False):
-    """Every keyword of ``minimize`` but ``jac`` and ``args``."""
-
-    hess: Hessian | None
-    hessp: Hessian | None

@@ -4,15 +4,14 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, TypeAlias, TypeVar, Unpack, cast, overload
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 from numpy.typing import ArrayLike
 
 from optframe._entry.advice import advises_scipy_users
-from optframe._entry.minimize import minimize
+from optframe._entry.options import CommonOptions, ResidualOptions, ValueOptions
 from optframe._entry.problem_setup import build_objective, resolve_gradient
 from optframe._entry.run_setup import chosen_method
 from optframe._entry.signatures import (
@@ -25,9 +24,7 @@ from optframe._entry.signatures import (
     DictGradient,
     DictStart,
     Gradient,
-    Hessian,
     NamedGradient,
-    RunOptions,
     TracedFunction,
     X,
 )
@@ -49,22 +46,21 @@ _NamedResult: TypeAlias = MultistartResult[Named, tuple[Named, ...]]
 _INTERRUPTED = Attempt(None, None, "It had not ended when multistart was interrupted.")
 
 
-class _FitOptions(RunOptions[X], total=False):
-    """Every keyword of ``multistart`` for residuals but ``jac``, ``args`` and ``least_squares``."""
+class _StartOptions(TypedDict, total=False):
+    """The keywords that only ``multistart`` takes, apart from ``least_squares``."""
 
-    bounds: Bounds | None
     region: Bounds | None
     seed: Seed
     executor: Executor | None
     merge_within: PerVariable | None
-    progress: bool
 
 
-class _Options(_FitOptions[X], total=False):
-    """The same for any other F."""
+class _Options(ValueOptions, CommonOptions[X], _StartOptions, total=False):
+    """The keywords of ``multistart`` for a ``fun`` that returns F."""
 
-    hess: Hessian | None
-    hessp: Hessian | None
+
+class _FitOptions(ResidualOptions, CommonOptions[X], _StartOptions, total=False):
+    """The same for one that returns residuals."""
 
 
 @overload
@@ -243,8 +239,9 @@ def _check_keywords(options: Mapping[str, object]) -> None:
             "multistart takes no journal, which records a single run. To make starts resumable, "
             "call minimize for each, with a journal of its own."
         )
-    for name in options.keys() - (inspect.signature(minimize).parameters.keys() - {"x0"}):
-        known = ["jac", "args", "least_squares", *_Options.__annotations__]
+    listed = _Options.__annotations__ | _FitOptions.__annotations__
+    known = {"jac", "args", "least_squares", *listed}
+    for name in options.keys() - known - {"journal"}:
         raise TypeError(unknown_name("multistart setting", name, known))
 
 
