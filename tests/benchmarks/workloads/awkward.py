@@ -19,6 +19,7 @@ from tests.benchmarks.workloads.everyday_fits import EverydayFit
 
 # These are convex, so that any minimum is the lowest.
 _CONVEX = (families.bowl, families.logistic, families.singular, families.redundant)
+_MOST_ODE_STEPS = 500
 
 
 def _flagged(result, condition):
@@ -175,34 +176,38 @@ def standard_errors(rng, number):
     return case.expecting(is_right)
 
 
-def _adaptive_growth(rate, capacity, times, tolerance):
-    """Logistic growth by Heun's method with step control: as rough as ``solve_ivp``, but fast."""
-    t, y, step, values = 0.0, 0.1, 0.1, []
-    for end in times:
-        for _ in range(200):
-            if t >= end:
-                break
-            step = min(step, end - t)
-            before = rate * y * (1 - y / capacity)
-            ahead = y + step * before
-            after = rate * ahead * (1 - ahead / capacity)
-            error = abs(after - before) * step / 2
-            if error <= tolerance:
-                t, y = t + step, y + step * (before + after) / 2
-            step *= 2 if error < tolerance / 4 else 1 if error <= tolerance else 0.5
-        values.append(y if t >= end else math.nan)
-    return np.array(values)
+def _swing(gravity, friction, times, tolerance):
+    """A pendulum's angle, by Bogacki and Shampine's method: as rough as ``solve_ivp``, but fast."""
+
+    def rate(state):  # The angle is the real part, and its speed the imaginary part.
+        return complex(state.imag, -gravity * math.sin(state.real) - friction * state.imag)
+
+    t, state, step = 0.0, 2.5 + 0j, 0.1
+    first, path = rate(state), [(t, state.real)]
+    for _ in range(_MOST_ODE_STEPS):
+        second = rate(state + step * first / 2)
+        third = rate(state + step * second * 3 / 4)
+        ahead = state + step * (2 * first + 3 * second + 4 * third) / 9
+        last = rate(ahead)
+        error = abs(step * (-5 * first + 6 * second + 8 * third - 9 * last) / 72) / tolerance
+        if error <= 1:
+            t, state, first = t + step, ahead, last
+            path.append((t, state.real))
+        if t >= times[-1]:
+            return np.interp(times, *zip(*path, strict=True))
+        step *= min(max(0.9 * (error + 1e-9) ** (-1 / 3), 0.2), 5)
+    return np.full(times.size, np.nan)
 
 
-def _growth_fit(rng):
-    times, tolerance = [float(t) for t in range(1, 11)], 10 ** rng.uniform(-2.3, -1.3)
-    data = _adaptive_growth(0.9, 3, times, 1e-3) + 0.05 * rng.normal(size=len(times))
-    return (lambda p: _adaptive_growth(*p.tolist(), times, tolerance) - data), np.array([0.7, 2.5])
+def _swing_fit(rng):
+    times, tolerance = np.linspace(0.2, 6, 30), 10 ** rng.uniform(-2, -1.3)
+    data = _swing(9.8, 0.2, times, 1e-3) + 0.05 * rng.normal(size=times.size)
+    return (lambda p: _swing(*p.tolist(), times, tolerance) - data), np.array([9.3, 0.25])
 
 
 def roughness(rng, number):
     """Fits through an ODE solver or an inner iteration. Within 5% of SciPy's F is right."""
-    residuals, x0 = _one_of(number, _growth_fit, lambda _: inner_solvers.orbit())(rng)
+    residuals, x0 = inner_solvers.orbit() if number % 4 == 3 else _swing_fit(rng)
     x0 = x0 * (1 + 0.01 * rng.normal(size=x0.size))
     value = functools.partial(tight_fit.half_sum_of_squares, residuals)
     lowest = scipy.optimize.least_squares(residuals, x0).cost
