@@ -1,5 +1,6 @@
 """The quadratic model of a sum of squares, and its steps within a radius and a box."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +20,9 @@ _LOOSE = 1.05
 # x + (bound - x) can round to just inside the bound. A move this much longer is projected onto it.
 _OVERSHOOT = 1 + 1e-15
 _BOX_ROUNDS = 10
+# An undamped step leaves out the directions below this share of the largest singular value. A
+# differenced Jacobian holds only its own errors there.
+_RANK_TOLERANCE = 1e-7
 
 
 def square_root(jacobian: of.Array) -> of.Array:
@@ -43,22 +47,40 @@ def length(vector: of.Array) -> float:
     return float(np.hypot.reduce(vector, initial=0.0))
 
 
+def column_norms(matrix: of.Array) -> of.Array:
+    """The length of each column."""
+    norms: of.Array = np.hypot.reduce(matrix, axis=0, initial=0.0)
+    return norms
+
+
 class DampedStep:
     """The minimizer of g'p + |Rp|^2 / 2 + damping |Dp|^2 / 2, where D holds the ``scales``.
 
     The damping is the least that keeps |Dp| within the radius. A variable that would leave the box
-    stops at its bound, and the others are chosen again.
+    stops at its bound, and the others are chosen again. Only the ``movable`` variables move, if
+    those are given, and singular values of R / D below ``cutoff`` times the largest count as 0.
 
     Attributes:
         vector: The step p.
         basis: Rows that span the variables still free, in which the damped model's Hessian is 1.
     """
 
-    def __init__(self, point: of.Point, root: of.Array, scales: of.Array, radius: float) -> None:
+    def __init__(
+        self,
+        point: of.Point,
+        root: of.Array,
+        scales: of.Array,
+        radius: float,
+        *,
+        movable: Mask | None = None,
+        cutoff: float = 0.0,
+    ) -> None:
         x, bounds = point.x, point.bounds
         free = np.ones(x.size, dtype=bool) if bounds is None else ~bounds.held
+        if movable is not None:
+            free &= movable
         moves = np.zeros(x.size)
-        self.basis, self.damping = _damped_basis(root, scales, free, point.jac, radius)
+        self.basis, self.damping = _damped_basis(root, scales, free, point.jac, radius, cutoff)
         self.vector: of.Array = -(self.basis @ point.jac) @ self.basis
         if bounds is None:
             return
@@ -73,20 +95,27 @@ class DampedStep:
                 crossing &= inside == x
             free, moves = free & ~crossing, np.where(crossing, _OVERSHOOT * (inside - x), moves)
             gradient = point.jac + (root @ moves) @ root
-            basis, damping = _damped_basis(root, scales, free, gradient, radius)
+            basis, damping = _damped_basis(root, scales, free, gradient, radius, cutoff)
             vector = moves - (basis @ gradient) @ basis
             if not vector @ point.jac + length(root @ vector) ** 2 / 2 < 0:
                 break  # The moves to the bounds lead uphill, so projection must do.
             self.vector, self.basis, self.damping = vector, basis, damping
 
 
+def undamped_step(point: of.Point, root: of.Array, movable: Mask | None = None) -> DampedStep:
+    """The shortest Gauss-Newton step, with each variable in units of its column of J."""
+    norms = column_norms(root)
+    scales = np.where(norms > 0, norms, 1.0)
+    return DampedStep(point, root, scales, math.inf, movable=movable, cutoff=_RANK_TOLERANCE)
+
+
 def _damped_basis(
-    root: of.Array, scales: of.Array, free: Mask, gradient: of.Array, radius: float
+    root: of.Array, scales: of.Array, free: Mask, gradient: of.Array, radius: float, cutoff: float
 ) -> tuple[of.Array, float]:
     if not free.any():
         return np.zeros((0, free.size)), 0.0
     _, values, vectors = np.linalg.svd(root[:, free] / scales[free], full_matrices=False)
-    kept = values > values[0] * _EPS * max(len(values), 10)
+    kept = values > values[0] * (cutoff or _EPS * max(len(values), 10))
     basis = np.zeros((int(kept.sum()), free.size))
     if not kept.any():
         return basis, 0.0

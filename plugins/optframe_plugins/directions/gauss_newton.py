@@ -3,17 +3,10 @@
 Reference: J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed. (2006), section 10.3.
 """
 
-import math
-
 import attrs
-import numpy as np
 
 import optframe as of
-from optframe_plugins.directions._squares_model import DampedStep, square_root
-
-# Directions below this share of the largest singular value are left out. A differenced
-# Jacobian holds only its own errors there.
-_RANK_TOLERANCE = 1e-7
+from optframe_plugins.directions._squares_model import square_root, undamped_step
 
 
 @attrs.frozen
@@ -27,9 +20,4 @@ class GaussNewton:
 
     def propose(self, point: of.Point) -> of.Direction:
         """The shortest such step, with each variable in units of its column of J."""
-        root = square_root(point.jacobian())
-        norms = np.hypot.reduce(root, axis=0, initial=0.0)
-        scales = np.where(norms > 0, norms, 1.0)
-        _, values, vectors = np.linalg.svd(root / scales, full_matrices=False)
-        root = (values[:, None] * vectors)[values >= _RANK_TOLERANCE * values[0]] * scales
-        return of.Direction(DampedStep(point, root, scales, math.inf).vector)
+        return of.Direction(undamped_step(point, square_root(point.jacobian())).vector)

@@ -3,7 +3,8 @@
 Two things are added to Moré's trust region. A step is corrected for the curvature of the residuals,
 at one call a correction and with the same Jacobian: the first correction is geodesic acceleration,
 and Broyden's update speeds the later ones. And where the residuals stay large, a secant estimate of
-the term that J'J leaves out of the Hessian joins the model.
+the term that J'J leaves out of the Hessian joins the model. From a poor start, the parameters that
+enter linearly are solved for first.
 
 References: J. J. Moré, The Levenberg-Marquardt algorithm: implementation and theory (1978).
 M. K. Transtrum and J. P. Sethna, Improvements to the Levenberg-Marquardt algorithm for nonlinear
@@ -19,7 +20,8 @@ import numpy as np
 
 import optframe as of
 from optframe_plugins._settings import whole_number
-from optframe_plugins.directions._squares_model import DampedStep, length, square_root
+from optframe_plugins.directions._linear_first import LinearFirst, is_poor_start
+from optframe_plugins.directions._squares_model import DampedStep, column_norms, length, square_root
 
 # The radius shrinks after a step that gains less than the first share of what the model promised,
 # and grows after one that gains more than the second.
@@ -47,8 +49,11 @@ class LevenbergMarquardt:
     max_trials: int = attrs.field(default=5, validator=whole_number)
 
     def start(self, point: of.Point) -> of.Proposer:
-        """Begin with a radius that lets x change by its own size."""
-        return _Fit(self, point)
+        """Begin with a radius that lets x change by its own size, once that size is plausible."""
+        here = _linearize(point)
+        if is_poor_start(point, here.root):
+            return LinearFirst(point, lambda better: _Fit(self, _linearize(better)))
+        return _Fit(self, here)
 
 
 class _Linearization(NamedTuple):
@@ -60,10 +65,16 @@ class _Linearization(NamedTuple):
     root: of.Array
 
 
+def _linearize(point: of.Point) -> _Linearization:
+    jacobian, residuals = point.jacobian(), point.residuals
+    assert residuals is not None
+    return _Linearization(point, residuals, jacobian, square_root(jacobian))
+
+
 class _Fit:
-    def __init__(self, settings: LevenbergMarquardt, point: of.Point) -> None:
+    def __init__(self, settings: LevenbergMarquardt, start: _Linearization) -> None:
         self._settings = settings
-        norms = np.hypot.reduce(square_root(point.jacobian()), axis=0, initial=0.0)
+        point, norms = start.point, column_norms(start.root)
         # A variable that starts at 0 has the size that it would take to explain the residuals.
         natural = math.sqrt(2 * point.fun) / np.where(norms > 0, norms, math.inf)
         self._sizes = np.where(point.x != 0, np.abs(point.x), np.where(natural > 0, natural, 1.0))
@@ -71,16 +82,15 @@ class _Fit:
         self._radius = math.nan
         self._second_order = np.zeros((point.x.size, point.x.size))
         self._large_residuals = False
-        self._last: _Linearization | None = None
+        self._last = start
         self._tried: list[tuple[of.Array, float, float]] = []
 
     def propose(self, point: of.Point) -> of.Direction:
-        jacobian, residuals = point.jacobian(), point.residuals
-        assert residuals is not None
-        # After a pause at a budget, the same point comes again.
-        if self._last is not None and self._last.point.x is not point.x and self._tried:
-            self._learn(self._last, point, residuals)
-        self._last = here = _Linearization(point, residuals, jacobian, square_root(jacobian))
+        # The same point comes again after a pause at a budget, perhaps with a better Jacobian.
+        here = self._last if self._last.point is point else _linearize(point)
+        if self._last.point.x is not point.x and self._tried:
+            self._learn(self._last, point, here.residuals)
+        self._last = here
         scales = self._rescale(point, here.root)
         if math.isnan(self._radius):
             self._radius = length(scales * self._sizes)
@@ -111,7 +121,7 @@ class _Fit:
         The first alone lets a variable with a small column run off to where it has no effect. The
         second alone crawls when a variable must change by orders of magnitude.
         """
-        norms = np.hypot.reduce(root, axis=0, initial=0.0)
+        norms = column_norms(root)
         sizes = np.maximum(np.abs(point.x), self._sizes)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
         unfelt = math.sqrt(float((norms * sizes).max())) / sizes * 1e-3

@@ -1,0 +1,135 @@
+"""From a poor start, solve for the parameters that enter linearly before any other moves.
+
+An amplitude that is wrong by orders of magnitude makes the other columns of J wrong by as much. A
+damped step then bends the model's shape to mend its height, and ends in another valley.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import optframe as of
+from optframe_plugins.directions._squares_model import (
+    Mask,
+    column_norms,
+    length,
+    square_root,
+    undamped_step,
+)
+
+# A start is poor if the Gauss-Newton step would change a parameter by more than this factor.
+_FAR_OFF = 3.0
+# A step must promise to remove this share of F. A smaller gain says little about any parameter.
+_WORTH_A_STEP = 0.1
+# Each parameter costs a probe. With more than this many and a given Jacobian, the probes would
+# cost more calls than a whole fit does.
+_MOST_PARAMETERS = 30
+# A probe changes its parameter, and the residuals, by at most this share of their size.
+_PROBE = 0.5
+# A parameter is linear if J predicts its probe within this share. That leaves room for the error of
+# a differenced column, and a nonlinear parameter misses by about as much as it was changed.
+_LINEAR = 0.01
+# A parameter changes its sign only if F is then below this share of what it would be otherwise.
+_WORTH_A_SIGN = 0.5
+
+
+def is_poor_start(point: of.Point, root: of.Array) -> bool:
+    """Whether some parameter seems far from its best value. It calls nothing, given R'R = J'J."""
+    x = point.x
+    if x.size > _MOST_PARAMETERS:
+        return False
+    step = undamped_step(point, root).vector
+    if not -(point.jac @ step) / 2 > _WORTH_A_STEP * point.fun:
+        return False
+    # A start of 0 claims no size, so the trust region takes its size from the residuals.
+    factors = 1 + step[x != 0] / x[x != 0]
+    return bool(((factors > _FAR_OFF) | (factors < 1 / _FAR_OFF)).any())
+
+
+class LinearFirst:
+    """Moves only the linear parameters while that pays, and then hands over to a fresh proposer.
+
+    One solve is often not enough. Rounding lets it shrink a parameter by 16 digits at most, and a
+    differenced Jacobian by 8.
+    """
+
+    def __init__(self, point: of.Point, begin: Callable[[of.Point], of.Proposer]) -> None:
+        self._probes = _Probes(point)
+        self._begin = begin
+        self._successor: of.Proposer | None = None
+
+    def propose(self, point: of.Point) -> of.Direction | of.Restart:
+        """The linear solve, or the successor's step."""
+        if self._successor is None:
+            step = _linear_step(point, self._probes.linear_parameters())
+            if _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:
+                return of.Direction(step)
+            self._successor = self._begin(point)
+        return self._successor.propose(point)
+
+
+class _Probes:
+    """Finds parameters that are linear together, at one call each.
+
+    Each probe starts where the last linear one ended. So of a product a b, in which either factor
+    alone is linear, only the first passes.
+    """
+
+    def __init__(self, point: of.Point) -> None:
+        self._start, self._jacobian = point, point.jacobian()
+        self._x, self._residuals = point.x, _residuals(point)
+        norms = column_norms(self._jacobian)
+        terms = norms * np.abs(point.x)
+        # A parameter's value may be far from its scale, as a peak's position is. So a probe also
+        # changes the residuals by less than their own size, and by less than the model's.
+        reach = min(length(self._residuals), float(terms.max())) / np.where(norms > 0, norms, 1.0)
+        sizes = np.minimum(np.where(point.x != 0, np.abs(point.x), 1.0), reach)
+        # Downhill there is room in the box, and a held variable gets no probe.
+        self._ends = point.x - _PROBE * sizes * np.sign(point.jac)
+        if point.bounds is not None:
+            self._ends = np.clip(self._ends, point.bounds.lower, point.bounds.upper)
+        # The largest term goes first, so that a (1 + b t) is solved for a and not for b.
+        self._waiting = [int(k) for k in np.argsort(terms) if self._ends[k] != point.x[k]]
+        self._linear = np.zeros(point.x.size, dtype=bool)
+
+    def linear_parameters(self) -> Mask:
+        """Make the probes that are still due. After a pause at a budget, none is repeated."""
+        while self._waiting:
+            index, x = self._waiting[-1], self._x.copy()
+            x[index] = self._ends[index]
+            residuals = self._start.residuals_at(x)
+            expected = self._jacobian[:, index] * (x[index] - self._x[index])
+            if length(residuals - self._residuals - expected) < _LINEAR * length(expected):
+                self._linear[index], self._x, self._residuals = True, x, residuals
+            self._waiting.pop()
+        return self._linear
+
+
+def _linear_step(point: of.Point, linear: Mask) -> of.Array:
+    """The best step in the ``linear`` parameters, with the start's signs unless they fit badly.
+
+    A peak that starts in the wrong place fits slightly better upside down, and would stay so.
+    """
+    x, root = point.x, square_root(point.jacobian())
+    best = undamped_step(point, root, linear).vector
+    flipped = np.sign(x + best) * np.sign(x) < 0
+    if not flipped.any():
+        return best
+    upright = np.where(flipped, -(x + best) - x, 0.0)
+    others = undamped_step(point, root, linear & ~flipped).basis
+    upright -= (others @ (point.jac + (root @ upright) @ root)) @ others
+    if point.bounds is not None:
+        upright = np.clip(x + upright, point.bounds.lower, point.bounds.upper) - x
+    return best if _predicted(point, best) < _WORTH_A_SIGN * _predicted(point, upright) else upright
+
+
+def _predicted(point: of.Point, step: of.Array) -> float:
+    """F after a step along which the residuals are linear."""
+    residuals = _residuals(point) + point.jacobian() @ step
+    return float(residuals @ residuals) / 2
+
+
+def _residuals(point: of.Point) -> of.Array:
+    residuals = point.residuals
+    assert residuals is not None
+    return residuals
