@@ -17,8 +17,11 @@ from optframe_plugins.directions._squares_model import (
     undamped_step,
 )
 
-# A start is poor if the Gauss-Newton step would change a parameter by more than this factor.
+# A parameter, or the model, is far off if its size must change by more than this factor.
 _FAR_OFF = 3.0
+# A trust region lets the model grow only step by step, but shrink at once. So a model that is too
+# large is left to it, unless the sizes that it would take from the start are wrong by this factor.
+_FAR_TOO_LARGE = 1e4
 # A step must promise to remove this share of F. A smaller gain says little about any parameter.
 _WORTH_A_STEP = 0.1
 # Each parameter costs a probe. With more than this many and a given Jacobian, the probes would
@@ -42,12 +45,15 @@ def is_poor_start(point: of.Point, root: of.Array) -> bool:
     if not -(point.jac @ step) / 2 > _WORTH_A_STEP * point.fun:
         return False
     # A start of 0 claims no size, so the trust region takes its size from the residuals.
-    factors = 1 + step[x != 0] / x[x != 0]
+    factors = np.abs(1 + step[x != 0] / x[x != 0])
     return bool(((factors > _FAR_OFF) | (factors < 1 / _FAR_OFF)).any())
 
 
 class LinearFirst:
     """Moves only the linear parameters while that pays, and then hands over to a fresh proposer.
+
+    It hands over at once if the model's size is about right, since damped steps then do better: an
+    exact solve can give similar terms large amplitudes that cancel.
 
     One solve is often not enough. Rounding lets it shrink a parameter by 16 digits at most, and a
     differenced Jacobian by 8.
@@ -56,13 +62,16 @@ class LinearFirst:
     def __init__(self, point: of.Point, begin: Callable[[of.Point], of.Proposer]) -> None:
         self._probes = _Probes(point)
         self._begin = begin
+        self._solving = False
         self._successor: of.Proposer | None = None
 
     def propose(self, point: of.Point) -> of.Direction | of.Restart:
         """The linear solve, or the successor's step."""
         if self._successor is None:
-            step = _linear_step(point, self._probes.linear_parameters())
-            if _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:
+            linear = self._probes.linear_parameters()
+            step = _linear_step(point, linear)
+            self._solving = self._solving or _size_is_far_off(point, linear, step)
+            if self._solving and _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:
                 return of.Direction(step)
             self._successor = self._begin(point)
         return self._successor.propose(point)
@@ -121,6 +130,13 @@ def _linear_step(point: of.Point, linear: Mask) -> of.Array:
     if point.bounds is not None:
         upright = np.clip(x + upright, point.bounds.lower, point.bounds.upper) - x
     return best if _predicted(point, best) < _WORTH_A_SIGN * _predicted(point, upright) else upright
+
+
+def _size_is_far_off(point: of.Point, linear: Mask, step: of.Array) -> bool:
+    """Whether ``step`` changes the size of the linear terms by more than damped steps can mend."""
+    jacobian, x = point.jacobian(), np.where(linear, point.x, 0.0)
+    before, after = length(jacobian @ x), length(jacobian @ (x + step))
+    return after > _FAR_OFF * before or before > _FAR_TOO_LARGE * after
 
 
 def _predicted(point: of.Point, step: of.Array) -> float:
