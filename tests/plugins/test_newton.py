@@ -143,3 +143,24 @@ def test_statsmodels_converges_within_its_default_maxiter():
         theirs, reference = hessians_to_fit(model, method="newton")
         assert ours <= theirs + 2
         np.testing.assert_allclose(fit.params, reference.params, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("edge", [0.0, 2.0])
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("costs", [[1, 10], [1, 20], np.linspace(0, 12, 10)])
+def test_a_minimum_beside_a_bound_where_f_is_undefined(costs, side, edge):
+    costs = np.array(costs)
+
+    def entropy(x):
+        gap = side * (x - edge)
+        with np.errstate(all="ignore"):
+            return gap @ (np.log(gap) + costs), side * (np.log(gap) + 1 + costs)
+
+    x0, options = np.full(costs.size, edge + side / 4), {"bounds": sorted([edge, edge + side])}
+    plain = of.minimize(entropy, x0, jac=True, **options)
+    newton = of.minimize(
+        entropy, x0, jac=True, hess=lambda x: np.diag(side / (x - edge)), **options
+    )
+    assert newton.success
+    assert newton.fun == pytest.approx(-np.exp(-1 - costs).sum(), rel=1e-7)
+    assert newton.nfev <= min(plain.nfev, 50)

@@ -8,6 +8,7 @@ Reference: J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed. (2006), 
 import math
 
 import attrs
+import numpy as np
 
 import optframe as of
 from optframe_plugins._settings import optional, whole_number, within
@@ -15,6 +16,8 @@ from optframe_plugins.steps._interpolation import Trial, model_minimum
 
 # Once some step has lowered F, this many more trials may look for a flatter one.
 _MOST_REFINEMENTS = 8
+# Where F is undefined on a bound, the next trial goes this share of the way to it.
+_SHORT_OF_BOUND = 0.9
 
 
 @of.spellchecked
@@ -104,6 +107,8 @@ class _WolfeRun:
                 growth *= 4  # Still too short: the scale may be wrong by orders of magnitude.
             else:
                 step = _inside(low, high)
+                if math.isnan(high.slope):
+                    step = max(step, _short_of_bounds(line, high.step))
                 refinements += low.step > 0
             if refinements > _MOST_REFINEMENTS or step in (low.step, high and high.step):
                 break
@@ -117,6 +122,21 @@ def _first_distance(line: of.Line) -> float:
     x, slope = line.origin.x, -line.slope(0.0)
     room = 2 * line.origin.fun / slope * line.speed if slope > 0 else 0.0
     return max(1.0, min(math.sqrt(x @ x), max(room, 1e-6 * math.sqrt(x @ x))))
+
+
+def _short_of_bounds(line: of.Line, step: float) -> float:
+    """Most of the way to the first bound that the line meets by ``step``, or 0 if it meets none.
+
+    F is often undefined on a bound and nowhere else, as x log x is. Coming back a long way from
+    there would let each step close only a little of the gap to a minimum beside the bound.
+    """
+    x, bounds, vector = line.origin.x, line.origin.bounds, line.direction.vector
+    if bounds is None:
+        return 0.0
+    moving = vector != 0
+    gaps = np.where(vector > 0, bounds.upper, bounds.lower) - x
+    first = float((gaps[moving] / vector[moving]).min(initial=math.inf))
+    return _SHORT_OF_BOUND * first if first <= step else 0.0
 
 
 def _beyond(before: Trial, last: Trial) -> float:
