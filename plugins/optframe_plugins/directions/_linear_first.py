@@ -46,7 +46,7 @@ def is_poor_start(point: of.Point, root: of.Array) -> bool:
         return False
     # A start of 0 claims no size, so the trust region takes its size from the residuals.
     factors = np.abs(1 + step[x != 0] / x[x != 0])
-    return bool(((factors > _FAR_OFF) | (factors < 1 / _FAR_OFF)).any())
+    return bool(((factors > _FAR_OFF) | (factors < 1 / _FAR_TOO_LARGE)).any())
 
 
 class LinearFirst:

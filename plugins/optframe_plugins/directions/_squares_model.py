@@ -15,6 +15,8 @@ _EPS = float(np.finfo(np.float64).eps)
 _WELL_CONDITIONED = 1e8
 # Rows are factored in blocks that fit in the processor's cache.
 _BLOCK = 2048
+# Up to this many entries, factoring J takes longer than working with J itself.
+_SMALL = 500
 # A damped step may be this many times as long as the radius.
 _LOOSE = 1.05
 # x + (bound - x) can round to just inside the bound. A move this much longer is projected onto it.
@@ -26,7 +28,9 @@ _RANK_TOLERANCE = 1e-7
 
 
 def square_root(jacobian: of.Array) -> of.Array:
-    """A matrix R of at most n rows, with R'R = J'J, in time that is linear in J's rows."""
+    """A matrix R of few rows, with R'R = J'J, in time that is linear in J's rows."""
+    if jacobian.size <= _SMALL:
+        return jacobian
     if len(jacobian) > _BLOCK:
         gram = jacobian.T @ jacobian
         norms = np.sqrt(gram.diagonal())
@@ -44,7 +48,7 @@ def square_root(jacobian: of.Array) -> of.Array:
 
 def length(vector: of.Array) -> float:
     """The Euclidean norm, safe from overflow."""
-    return float(np.hypot.reduce(vector, initial=0.0))
+    return math.hypot(*vector.tolist())
 
 
 def column_norms(matrix: of.Array) -> of.Array:
@@ -79,12 +83,11 @@ class DampedStep:
         free = np.ones(x.size, dtype=bool) if bounds is None else ~bounds.held
         if movable is not None:
             free &= movable
-        moves = np.zeros(x.size)
         self.basis, self.damping = _damped_basis(root, scales, free, point.jac, radius, cutoff)
         self.vector: of.Array = -(self.basis @ point.jac) @ self.basis
         if bounds is None:
             return
-        vector = self.vector
+        vector, moves = self.vector, np.zeros(x.size)
         for _ in range(_BOX_ROUNDS):
             inside = np.clip(x + vector, bounds.lower, bounds.upper)
             crossing = free & (inside != x + vector)
@@ -112,23 +115,24 @@ def undamped_step(point: of.Point, root: of.Array, movable: Mask | None = None) 
 def _damped_basis(
     root: of.Array, scales: of.Array, free: Mask, gradient: of.Array, radius: float, cutoff: float
 ) -> tuple[of.Array, float]:
-    if not free.any():
+    scales = scales[free]
+    if not scales.size:
         return np.zeros((0, free.size)), 0.0
-    _, values, vectors = np.linalg.svd(root[:, free] / scales[free], full_matrices=False)
-    kept = values > values[0] * (cutoff or _EPS * max(len(values), 10))
-    basis = np.zeros((int(kept.sum()), free.size))
-    if not kept.any():
-        return basis, 0.0
+    _, values, vectors = np.linalg.svd(root.compress(free, axis=1) / scales, full_matrices=False)
     # In units of the largest singular value, so that no square overflows.
     unit = float(values[0])
-    basis[:, free] = vectors[kept] / scales[free]
-    curvatures, slopes = (values[kept] / unit) ** 2, basis @ gradient / unit / unit
-    damping = 0.0
+    rank = np.count_nonzero(values > unit * (cutoff or _EPS * max(len(values), 10)))
+    basis = np.zeros((rank, free.size))
+    if not rank:
+        return basis, 0.0
+    basis[:, free] = vectors[:rank] / scales
+    curvatures, slopes = (values[:rank] / unit) ** 2, basis.dot(gradient) / unit / unit
+    damped, damping = curvatures, 0.0
     for _ in range(50):  # Newton's method on 1 / |Dp|, which is nearly linear in the damping.
-        step = slopes / (curvatures + damping)
+        step = slopes / damped
         if not (reach := length(step)) > _LOOSE * radius:
             break
-        damping += (reach / radius - 1) / float(
-            ((step / reach) ** 2 / (curvatures + damping)).sum()
-        )
-    return basis / (unit * np.sqrt(curvatures + damping))[:, None], damping * unit * unit
+        step /= reach
+        damping += (reach / radius - 1) / float(step.dot(step / damped))
+        damped = curvatures + damping
+    return basis / (unit * np.sqrt(damped))[:, None], damping * unit * unit

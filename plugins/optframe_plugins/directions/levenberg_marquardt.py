@@ -21,6 +21,7 @@ import numpy as np
 import optframe as of
 from optframe_plugins._settings import whole_number
 from optframe_plugins.directions._linear_first import LinearFirst, is_poor_start
+from optframe_plugins.directions._secant import whole_gradient
 from optframe_plugins.directions._squares_model import DampedStep, column_norms, length, square_root
 
 # The radius shrinks after a step that gains less than the first share of what the model promised,
@@ -124,6 +125,8 @@ class _Fit:
         norms = column_norms(root)
         sizes = np.maximum(np.abs(point.x), self._sizes)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
+        if self._scales.all():
+            return self._scales
         unfelt = math.sqrt(float((norms * sizes).max())) / sizes * 1e-3
         return np.where(self._scales > 0, self._scales, unfelt)
 
@@ -146,6 +149,7 @@ class _Fit:
         best, lowest, vector = step.vector, math.inf, step.vector
         inverse, last = np.eye(len(basis)), None
         longest = _LONGEST_CORRECTION * length(scales * vector)
+        pull, promised = step.damping * scales * scales, -float(point.jac @ vector) / 2
         for remaining in reversed(range(self._settings.max_trials)):
             residuals = point.residuals_at(point.x + vector)
             if not (fun := float(residuals @ residuals) / 2) < lowest:
@@ -153,9 +157,9 @@ class _Fit:
             best, lowest = vector, fun
             if not remaining:
                 break
-            gradient = residuals @ here.jacobian + step.damping * scales * scales * vector
+            gradient = residuals @ here.jacobian + pull * vector
             slopes = basis @ (gradient if extra is None else gradient + extra @ vector)
-            gain, promised = float(slopes @ slopes) / 2, -float(point.jac @ step.vector) / 2
+            gain = float(slopes @ slopes) / 2
             if gain < _WORTH_A_CALL * min(point.fun - fun, fun) or gain < 1e-14 * promised:
                 break
             if fun - gain > point.fun and gain < promised:
@@ -181,9 +185,9 @@ class _Fit:
             growth = _growth(last, step, residuals) if gain > _GOOD * promised else 0.0
             self._radius = max(kept, growth * reach)
 
-        before, matrix = _whole_gradient(last.point), self._second_order
-        change = _whole_gradient(point) - before
-        wanted = _whole_gradient(point) - residuals @ last.jacobian  # The term, times the step.
+        before, after = whole_gradient(last.point), whole_gradient(point)
+        matrix, change = self._second_order, after - before
+        wanted = after - residuals @ last.jacobian  # The term, times the step.
         error = float(before @ step) + length(last.root @ step) ** 2 / 2 + gain
         bend = float(step @ matrix @ step)
         self._large_residuals = abs(error + bend / 2) < abs(error) and gain < _FAST * last.point.fun
@@ -199,9 +203,6 @@ class _Fit:
 def _growth(last: _Linearization, step: of.Array, residuals: of.Array) -> float:
     """The factor on the radius after a good step: 2, or more if the residuals proved linear."""
     linear = last.jacobian @ step
-    size, rest = np.linalg.norm(linear), np.linalg.norm(residuals - last.residuals - linear)
+    nonlinear = residuals - last.residuals - linear
+    size, rest = np.sqrt(linear.dot(linear)), np.sqrt(nonlinear.dot(nonlinear))
     return float(np.fmax(_STILL_LINEAR * size / (rest + 1e-12 * size), 2.0))
-
-
-def _whole_gradient(point: of.Point) -> of.Array:
-    return point.jac if point.bounds is None else point.bounds.jac
