@@ -17,10 +17,10 @@ from optframe_plugins.directions._squares_model import (
     undamped_step,
 )
 
-# A parameter, or the model, is far off if its size must change by more than this factor.
-_FAR_OFF = 3.0
-# A trust region lets the model grow only step by step, but shrink at once. So a model that is too
-# large is left to it, unless the sizes that it would take from the start are wrong by this factor.
+# A parameter, or the model, is far too small if it must grow by more than this factor.
+_FAR_TOO_SMALL = 3.0
+# A trust region lets it grow only step by step, but shrink at once. So one that is too large does
+# harm only by spoiling the region's scales, which takes a far greater factor.
 _FAR_TOO_LARGE = 1e4
 # A step must promise to remove this share of F. A smaller gain says little about any parameter.
 _WORTH_A_STEP = 0.1
@@ -46,7 +46,7 @@ def is_poor_start(point: of.Point, root: of.Array) -> bool:
         return False
     # A start of 0 claims no size, so the trust region takes its size from the residuals.
     factors = np.abs(1 + step[x != 0] / x[x != 0])
-    return bool(((factors > _FAR_OFF) | (factors < 1 / _FAR_TOO_LARGE)).any())
+    return bool(((factors > _FAR_TOO_SMALL) | (factors < 1 / _FAR_TOO_LARGE)).any())
 
 
 class LinearFirst:
@@ -68,7 +68,7 @@ class LinearFirst:
     def propose(self, point: of.Point) -> of.Direction | of.Restart:
         """The linear solve, or the successor's step."""
         if self._successor is None:
-            linear = self._probes.linear_parameters()
+            linear = self._probes.linear_parameters(point)
             step = _linear_step(point, linear)
             self._solving = self._solving or _size_is_far_off(point, linear, step)
             if self._solving and _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:
@@ -85,9 +85,8 @@ class _Probes:
     """
 
     def __init__(self, point: of.Point) -> None:
-        self._start, self._jacobian = point, point.jacobian()
         self._x, self._residuals = point.x, _residuals(point)
-        norms = column_norms(self._jacobian)
+        norms = column_norms(point.jacobian())
         terms = norms * np.abs(point.x)
         # A parameter's value may be far from its scale, as a peak's position is. So a probe also
         # changes the residuals by less than their own size, and by less than the model's.
@@ -101,13 +100,13 @@ class _Probes:
         self._waiting = [int(k) for k in np.argsort(terms) if self._ends[k] != point.x[k]]
         self._linear = np.zeros(point.x.size, dtype=bool)
 
-    def linear_parameters(self) -> Mask:
+    def linear_parameters(self, start: of.Point) -> Mask:
         """Make the probes that are still due. After a pause at a budget, none is repeated."""
         while self._waiting:
             index, x = self._waiting[-1], self._x.copy()
             x[index] = self._ends[index]
-            residuals = self._start.residuals_at(x)
-            expected = self._jacobian[:, index] * (x[index] - self._x[index])
+            residuals = start.residuals_at(x)
+            expected = start.jacobian()[:, index] * (x[index] - self._x[index])
             if length(residuals - self._residuals - expected) < _LINEAR * length(expected):
                 self._linear[index], self._x, self._residuals = True, x, residuals
             self._waiting.pop()
@@ -136,7 +135,7 @@ def _size_is_far_off(point: of.Point, linear: Mask, step: of.Array) -> bool:
     """Whether ``step`` changes the size of the linear terms by more than damped steps can mend."""
     jacobian, x = point.jacobian(), np.where(linear, point.x, 0.0)
     before, after = length(jacobian @ x), length(jacobian @ (x + step))
-    return after > _FAR_OFF * before or before > _FAR_TOO_LARGE * after
+    return after > _FAR_TOO_SMALL * before or before > _FAR_TOO_LARGE * after
 
 
 def _predicted(point: of.Point, step: of.Array) -> float:
