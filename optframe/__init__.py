@@ -4,6 +4,7 @@ The names listed here are the public API. Modules that start with an underscore 
 """
 
 from optframe._compare import Comparison, compare
+from optframe._curvature.slope_probe import Mismatch
 from optframe._end.criteria import (
     Criterion,
     GradientNorm,
@@ -20,7 +21,6 @@ from optframe._entry.minimize import iterate, minimize
 from optframe._entry.problems import get_problem
 from optframe._entry.signatures import Gradient, ObjectiveFunction
 from optframe._journal import JournalError
-from optframe._measure.slope_probe import Mismatch
 from optframe._model.algorithm_model import AlgorithmModel, Outcome
 from optframe._model.ledger import Checks
 from optframe._model.safeguards import Safeguards

@@ -7,8 +7,8 @@ from typing import TypeAlias, cast
 import attrs
 import numpy as np
 
+from optframe._calls.box import Box
 from optframe._entry.problem_setup import build_objective, resolve_gradient
-from optframe._measure.box import Box
 from optframe._values.arrays import Array
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.validation import require_number

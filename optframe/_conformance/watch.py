@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import attrs
 import numpy as np
 
-from optframe._measure.derivatives import NoResiduals
+from optframe._derivatives.point_queries import NoResiduals
 from optframe._solver.own_steps import OwnSteps
 from optframe._step.wrapping import INNER_CALLS, author
 from optframe._values.direction import Direction, DirectionGenerator, DirectionSelector, Restart

@@ -5,12 +5,13 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from optframe._measure.jacobian import Axes
-from optframe._measure.kept_hessian import KeptHessian
-from optframe._measure.objective import Objective, Sample
-from optframe._measure.precise_hessian import measured_axes
-from optframe._measure.squares import SquaresObjective
-from optframe._values.arrays import Array, Mask
+from optframe._calls.sample import Sample
+from optframe._curvature.precise_hessian import measured_axes
+from optframe._derivatives.jacobian import Axes
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
+from optframe._end.search import Outcome
+from optframe._values.arrays import Array, Mask, norm
 
 Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 """What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
@@ -18,6 +19,19 @@ Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 _MOST_NAMES = 10
 # Errors that are good to less than one part in this many are said to be rough.
 _ROUGH = 50.0
+# The ending's Hessian serves if it leaves this relative error in a variance: by default, and where
+# the user has traded accuracy for calls with RemainingDecrease.
+_ALLOWED, _ALLOWED_IF_LOOSE = 1e-3, 1e-2
+# A Hessian may change by this share within one standard error.
+_DRIFT = 0.1
+# A variable is idle if its whole size changes F by less than this many times the tolerance.
+_IDLE = 10.0
+# A curved valley passes for a soft direction, so the error that the ending found counts manyfold.
+_SAFETY = 5.0
+# The sum of squares is settled once a further step would remove less than this share of it.
+_SETTLED, _CHORD_STEPS = 1e-4, 3
+# If rounding is more than this share of the residuals, they are averaged over so many points.
+_BLURRED, _AVERAGED = 1e-3, 12
 
 
 class Uncertainty(NamedTuple):
@@ -28,7 +42,7 @@ class Uncertainty(NamedTuple):
 
 
 def prepare(objective: Objective, kind: object) -> None:
-    """Check the user's ``covariance``, and have the run keep what that will need."""
+    """Check the user's ``covariance``."""
     if kind is None:
         return
     squares = isinstance(objective, SquaresObjective)
@@ -43,9 +57,6 @@ def prepare(objective: Objective, kind: object) -> None:
             "-2 log L ('residuals' is for least_squares)"
         )
         raise ValueError(f"covariance must be {choices}, not {kind!r}")
-    differencer = objective.differencer
-    if objective.curvature is None and differencer is not None and not differencer.exact:
-        objective.curvature = KeptHessian(objective)
 
 
 def unknown(size: int, reason: str) -> Uncertainty:
@@ -53,19 +64,22 @@ def unknown(size: int, reason: str) -> Uncertainty:
     return Uncertainty(np.full((size, size), math.nan), f"The errors are NaN, because {reason}.")
 
 
-def estimate(objective: Objective, here: Sample, kind: Covariance, *, loose: bool) -> Uncertainty:
+def estimate(
+    objective: Objective, here: Sample, kind: Covariance, minimum: Outcome | None
+) -> Uncertainty:
     """The covariance at ``here``. Variables on a bound are taken as fixed there.
 
-    A ``loose`` run has a tolerance of the user's on the decrease, and accepts rougher errors.
+    ``minimum`` is what the ending measured, if it measured anything.
     """
     size, box = here.x.size, objective.box
     fixed = np.zeros(size, dtype=bool) if box is None else box.lower == box.upper
     free = np.ones(size, dtype=bool) if box is None else _clear_of_bounds(objective, here)
-    axes, unit = _axes(objective, here, free, kind, loose=loose)
+    idle = free & _without_effect(objective, here, minimum)
+    axes, unit = _axes(objective, here, free & ~idle, kind, minimum)
     matrix = axes.firm.T @ axes.firm
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
-    undetermined = free & ((axes.null**2).sum(axis=0) > matrix.diagonal())
+    undetermined = idle | (free & ((axes.null**2).sum(axis=0) > matrix.diagonal()))
     sentences = []
     if unit == math.inf:
         undetermined = free
@@ -99,11 +113,23 @@ def estimate(objective: Objective, here: Sample, kind: Covariance, *, loose: boo
 def _clear_of_bounds(objective: Objective, here: Sample) -> Mask:
     """The variables that are not on a bound, nor within rounding of one."""
     assert objective.box is not None
-    return objective.box.room(here.x) > 100 * objective.eps * np.abs(here.x)
+    return objective.box.room(here.x) > 100 * objective.floor.eps * np.abs(here.x)
+
+
+def _without_effect(objective: Objective, here: Sample, minimum: Outcome | None) -> Mask | bool:
+    """The variables of a runaway that no longer change F. Their tiny slopes would skew the rest."""
+    if (
+        not (minimum and minimum.survey)
+        or minimum.survey.runaway is None
+        or not isinstance(objective, SquaresObjective)
+    ):
+        return False
+    changes = (objective.jacobian(here.x).norms * objective.sizes(here.x)) ** 2
+    return changes <= minimum.reached.tolerance.limit * _IDLE
 
 
 def _axes(
-    objective: Objective, here: Sample, free: Mask, kind: Covariance, *, loose: bool
+    objective: Objective, here: Sample, free: Mask, kind: Covariance, minimum: Outcome | None
 ) -> tuple[Axes, float]:
     """The principal axes, and the factor that turns the inverse curvature into a covariance."""
     if not free.any():
@@ -111,14 +137,49 @@ def _axes(
         return Axes(nothing, nothing, math.inf), 1.0
     if isinstance(objective, SquaresObjective):
         objective.refine(here)
-        axes = objective.linearized(here.x).axes(free)
+        axes = objective.jacobian(here.x).axes(free)
         if kind != "residuals":
             return axes, 1.0
         freedom = objective.function.count - len(axes.firm)
-        return axes, objective.least_sum(here, axes.firm) / freedom if freedom > 0 else math.inf
-    unit, known = 2.0 if kind == "chi2" else 1.0, objective.curvature
-    kept = known.axes(here.x, free, unit, loose=loose) if isinstance(known, KeptHessian) else None
+        return axes, _least_sum(objective, here, axes.firm) / freedom if freedom > 0 else math.inf
+    unit = 2.0 if kind == "chi2" else 1.0
+    kept = _from_ending(minimum, free, unit) if minimum and objective.from_values else None
     return kept or measured_axes(objective, here, free, unit), unit
+
+
+def _from_ending(minimum: Outcome, free: Mask, unit: float) -> Axes | None:
+    """The Hessian that the ending measured, if it is accurate enough at the answer."""
+    model = minimum.model
+    if model.roots is None or model.weak or (model.free != free).any():
+        return None
+    error = _SAFETY * model.error + _DRIFT * math.sqrt(2 * abs(minimum.reached.change) / unit)
+    allowed = _ALLOWED_IF_LOOSE if minimum.reached.tolerance.allowed else _ALLOWED
+    return Axes(model.roots, model.roots[:0], math.inf) if error <= allowed else None
+
+
+def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
+    """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
+    x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
+    for _ in range(_CHORD_STEPS):
+        weights, total = firm @ (residuals @ jacobian.matrix), float(residuals @ residuals)
+        if not weights @ weights > _SETTLED * total:
+            break
+        ahead = objective.clip(x - weights @ firm)
+        after = objective.residuals_at([ahead])[0]
+        if not after @ after < total:
+            break
+        x, residuals = ahead, after
+    eps = objective.floor.eps
+    if (
+        _BLURRED
+        < eps * float((jacobian.norms * np.abs(x)).max()) / (norm(residuals) or math.inf)
+        < 1
+    ):
+        # Each nearby point rounds differently, so their mean has less rounding error.
+        points = np.array([objective.clip(x + k * 1e3 * eps * x) for k in range(1, _AVERAGED + 1)])
+        changes = (points - x) @ jacobian.matrix.T
+        residuals = (objective.residuals_at(points) - changes).mean(axis=0)
+    return float(residuals @ residuals)
 
 
 def _names(objective: Objective, mask: Mask) -> str:

@@ -1,19 +1,18 @@
 """Every way that a run ends.
 
-After each step, ``Termination.decide`` looks at the evidence. It returns None to go on, a ``Move``
-to go on from another point, or an ``Ending``. Most steps leave it at once. When the run looks done,
-``_confirm`` measures the curvature. When the run is stuck, or the measurement makes no sense,
-``_investigate`` first tests F for noise, roughness, kinks and a wrong gradient.
+After each step, ``Termination.decide`` returns None to go on, a ``Move`` to go on from another
+point, or an ``Ending``. Most steps leave it at once. A run that looks done, or is stuck, goes to
+``_examine``, which measures F, tries what the measurements promise, and draws the conclusion.
 
 ===============  ===============================================================  ==========
 status           when                                                             decided in
 ===============  ===============================================================  ==========
 the criterion's  one of the user's criteria is met                                decide
 CONVERGED        measured curvature confirms that a negligible decrease is left   _success
-PRECISION_LIMIT  what is left is lost in rounding or noise                        _success
-PRECISION_LIMIT  F is rough or noisy, and its trend has been followed down        _floor
+PRECISION_LIMIT  what is left is lost in the floor, or in the gradient's error    _success
+PRECISION_LIMIT  F is rough or noisy, and its trend has been followed down        _success
 STALLED          F has a kink, or is undefined just beyond x                      _faulty
-STALLED          F falls into a funnel that is narrower than x's rounding         _confirm
+STALLED          F falls into a funnel that is narrower than x's rounding         _examine
 STALLED          F is constant, or will not fall though its curvature says so     _conclude
 BAD_GRADIENT     F's values contradict the gradient                               _faulty
 MAX_ITER         the steps are spent                                              decide
@@ -28,19 +27,22 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+from optframe._calls.sample import Sample
+from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
+from optframe._curvature.noise import update_noise
+from optframe._curvature.roughness import update_roughness
+from optframe._curvature.trend import MOST_VARIABLES
+from optframe._derivatives.objective import Objective
 from optframe._end import messages
-from optframe._end.confirmation import Confirmation
 from optframe._end.criteria import allowed_decrease
+from optframe._end.evidence import Evidence, measure
 from optframe._end.limits import Limits
-from optframe._end.moves import NEWTON, Polish, to_lowest, toward
-from optframe._end.roughness import Roughness
-from optframe._end.survey import Survey, Surveyor
+from optframe._end.moves import down_trend, to_lowest, to_origin
+from optframe._end.profile import Profiles
+from optframe._end.search import Outcome, search
+from optframe._end.survey import Survey
 from optframe._end.tolerance import ACCURACY
-from optframe._end.triggers import Trigger
-from optframe._measure.diagnosis import Diagnosis, Fault, diagnose
-from optframe._measure.noise import update_noise
-from optframe._measure.objective import Objective, Sample
-from optframe._measure.trend import MOST_VARIABLES
+from optframe._end.trigger import Trigger
 from optframe._model.ledger import Ledger
 from optframe._step.operator import Move
 from optframe._step.progress import MOST_PATIENCE, Progress
@@ -59,14 +61,13 @@ Decision: TypeAlias = Ending | Move | None
 
 STOPPED = Ending(Status.STOPPED, "The callback asked to stop.")
 
-# So many disagreements between values and slopes call for the first probe of F's smoothness.
-_FIRST_PATIENCE = 3
-# Differences of a noisy F lead nowhere once so many steps in a row have not visibly lowered it.
-_NOISY_PATIENCE = 5
-# A gain below this share of |F|, and of what Newton's step promised, is no reason to try again.
-# The run would crawl on by probes alone.
-_PLAIN_GAIN = 1e-3
+# So many disagreements between values and slopes call for a first test of F's smoothness. Each
+# later one waits for this many times as many.
+_DISAGREEMENTS = 3
+# A promise within this many noise levels is better followed by a fit to many points.
+_NOISE_LEVELS = 400.0
 
+_NEWTON = Event("adjustment", "measured curvature gave a Newton step")
 _REVIVAL = Event("restart", "the steps had stopped making progress")
 _ESCAPE = Event("adjustment", "F fell along a direction of negative or no curvature")
 
@@ -97,7 +98,11 @@ def halted(halt: Halt, objective: Objective, ledger: Ledger) -> Ending:
 
 
 class Termination:
-    """The decisions of one run. ``state`` gives the current point as the user's criteria see it."""
+    """The decisions of one run. ``state`` gives the current point as the user's criteria see it.
+
+    Attributes:
+        minimum: What the examination that ended the run found, if it found a minimum.
+    """
 
     def __init__(
         self,
@@ -112,20 +117,18 @@ class Termination:
         self._progress = progress
         self._state = state
         self._trigger = Trigger(objective, progress, start)
-        self._roughness = Roughness(objective, progress)
         self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
-        self._next_probe = _FIRST_PATIENCE
-        self._polish: Polish | None = None
-        self._close_at = 0  # The step at which a minimum was last measured to be close by.
-        # Where the last Newton step began: F, and the decrease that was left.
-        self._level = self._left = math.inf
+        self._next_doubt = _DISAGREEMENTS
+        # A success that waits for the run to step to its point, and what was allowed then.
+        self._pending: tuple[Sample, float | None, Outcome | None] | None = None
+        self.minimum: Outcome | None = None
 
     def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
         """What to do at ``here``. The operator has ``stalled`` if it found no step from it.
 
         ``move`` is an earlier decision at this point, which a budget kept the run from following.
         """
-        met = allowed = None
+        met = allowed = self.minimum = None
         if limits.tolerances or limits.criterion is not None:
             met = self._criterion(here, limits)
             if met is not None and met.status.success:
@@ -133,13 +136,9 @@ class Termination:
             allowed = self._allowed(limits)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
-        stuck = stalled or (self._progress.idle_steps > 0 and self._stagnant())
+        stuck = stalled or self._progress.idle_steps >= self._patience
         decision = move or self._review(here, allowed, stuck, met is not None)
         return decision if met is None or isinstance(decision, Ending) else met
-
-    def _stagnant(self) -> bool:
-        blind = self._objective.least_noise and self._objective.differencer is not None
-        return self._progress.idle_steps >= (_NOISY_PATIENCE if blind else self._patience)
 
     def _criterion(self, here: Sample, limits: Limits) -> Ending | None:
         met = None if limits.criterion is None else limits.criterion._ending(self._state())
@@ -156,193 +155,144 @@ class Termination:
         return max(allowed_decrease(limits.decrease, self._state()), 0.0)
 
     def _verify(self, here: Sample, met: Ending) -> Decision:
-        """The user's tolerance is met. Believe it, unless the last steps gave cause not to."""
+        """The user's tolerance is met. Believe it, unless there is cause to doubt the gradient."""
         if met.status is not Status.CONVERGED:
             return met
-        if self._progress.disagrees:
-            diagnosis = self._diagnose(here, look_aside=True)
+        objective = self._objective
+        if self._progress.disagrees or (objective.given and objective.contradicted(here)):
+            diagnosis = self._noted(diagnose(objective, here, look_aside=True))
             if diagnosis.fault in (Fault.KINK, Fault.WRONG_GRADIENT):
                 return self._faulty(diagnosis, stuck=False)
-        return to_lowest(self._objective, here) or self._with_remarks(here, met)
+        return to_lowest(objective, here) or self._with_remarks(here, met)
 
     def _review(self, here: Sample, allowed: float | None, stuck: bool, last: bool) -> Decision:
         """Examine the point if the run is stuck or looks done. Most steps leave at no cost."""
-        if (polish := self._polish) is not None:
-            self._polish = None
-            same_goal = polish.found.tolerance.given == allowed  # A resumed run may have another.
-            if same_goal and (decision := self._finish(here, polish, last=last)):
-                return decision
-        erratic = self._progress.disagreements >= self._next_probe
-        last_step = self._roughness.last_step
-        if last_step is not None and (stuck or erratic or self._progress.steps >= last_step):
-            return self._floor(here)
+        if (pending := self._pending) is not None:
+            self._pending = None
+            if pending[0] is here and pending[1] == allowed:  # A resumed run may ask for more.
+                return self._success(here, pending[2])
+        objective, progress = self._objective, self._progress
         if stuck or self._trigger.fires(here, allowed):
-            examine = self._investigate if stuck else self._confirm
-        elif erratic and not last:
-            examine = self._probe_erratic
-        else:
-            return None
-        with self._objective.probing():
-            return examine(Situation(here, allowed, stuck, last))
+            with objective.probing(here.x):
+                now = Situation(here, allowed, stuck, last)
+                move = to_origin(objective, here, progress.fall(here))
+                return move or self._examine(now, suspect=stuck)
+        if progress.disagreements >= self._next_doubt and not last:
+            with objective.probing(here.x):
+                return self._doubt(Situation(here, allowed, stuck, last))
+        return None
 
-    def _probe_erratic(self, now: Situation) -> Decision:
+    def _doubt(self, now: Situation) -> Decision:
         """Values and slopes keep disagreeing. Do not crawl on for ever if there is a cause."""
-        self._next_probe = 3 * self._progress.disagreements
-        if self._objective.differencer is not None:
-            update_noise(self._objective, now.here)
-            rough = self._roughness.discover(now.here, effort=2)
-            return self._past_roughness(now) if rough else None
-        diagnosis = self._diagnose(now.here, look_aside=False)
-        wrong = diagnosis.fault is Fault.WRONG_GRADIENT
-        return self._faulty(diagnosis, stuck=False) if wrong else None
-
-    def _investigate(self, now: Situation) -> Decision:
-        """F is suspect. Test its smoothness, and only then measure its curvature."""
         objective, here = self._objective, now.here
-        objective.refine(here)
-        if self._roughness.last_step is not None:
-            return self._floor(here)
-        diagnosis = self._diagnose(here, look_aside=not now.stuck)
-        if self._roughness.discover(here, effort=3 if diagnosis.fault else 1):
-            return self._past_roughness(now)
-        if diagnosis.fault is None:
-            return self._confirm(now, diagnosis)
-        move = None if diagnosis.fault is Fault.WRONG_GRADIENT else to_lowest(objective, here)
-        return move or self._faulty(diagnosis, stuck=now.stuck)
+        self._next_doubt = _DISAGREEMENTS * self._progress.disagreements
+        if not objective.given:
+            update_noise(objective, here)
+            update_roughness(objective, here, self._progress.fall(here), effort=2)
+            return None
+        diagnosis = self._noted(diagnose(objective, here, look_aside=False))
+        at_fault = diagnosis.fault is Fault.WRONG_GRADIENT or diagnosis.slope_error > 0
+        return self._examine(now, suspect=True) if at_fault else None
 
-    def _confirm(self, now: Situation, diagnosis: Diagnosis | None = None) -> Decision:
-        """Measure the curvature, and go on if it shows a lower point.
-
-        ``diagnosis`` is None for as long as F's smoothness has been taken on trust.
-        """
-        objective, here, trusted = self._objective, now.here, diagnosis is None
-        objective.refine(here)
-        steps = self._progress.steps - self._close_at
-        found = Confirmation(objective, self._progress, here, now.allowed, diagnosis, steps)
-        if trusted and found.model.consistent and found.close:
-            self._close_at = self._progress.steps
-        self._trigger.stiffness = found.model.stiffness
+    def _examine(self, now: Situation, *, suspect: bool) -> Decision:
+        """Measure F, and go on if that leads to a lower point."""
+        objective, progress, here = self._objective, self._progress, now.here
+        found = measure(objective, progress, here, now.allowed, suspect=suspect)
+        if isinstance(found, Diagnosis):
+            return self._faulty(found, stuck=now.stuck)
         if found.in_funnel:
             self._ledger.violation(self._ledger.bounded_below, 0.0, messages.FUNNEL)
             return Ending(Status.STALLED, messages.FUNNEL)
-        if trusted and not found.model.consistent:
-            return self._investigate(now)
-        if found.drowned(self._rounding(here)):
-            return self._follow_trend(here, objective.noise, steps=0)
+        if self._trigger.too_early(found):
+            return None
 
-        done = found.negligible or (trusted and found.close and self._trigger.early_tries > 0)
-        if not (done or found.within_gradient_error):
-            self._trigger.early_tries -= 1
-            if move := self._newton(found, _REVIVAL if now.stuck else NEWTON):
-                return move
-        survey = Surveyor(objective, self._progress, found).survey()
-        if move := to_lowest(objective, here, _ESCAPE if survey.lower else None, found):
-            return move
-        if trusted and survey.lower is None and (survey.blocked or not done):
-            return self._investigate(now)
-        return self._conclude(now, found, survey, diagnosis, done=done)
+        outcome = search(objective, progress, found, may_step=not now.last)
+        reached, survey = outcome.reached, outcome.survey
+        if survey is None:
+            self._trigger.goes_on(reached.tolerance)
+            return Move(reached.at, reached.change, _REVIVAL if now.stuck else _NEWTON)
+        if survey.lower is not None:
+            self._trigger.goes_on(reached.tolerance)
+            # If there is no move, F falls on into a place where it has no gradient.
+            undefined = Diagnosis(Fault.UNDEFINED, safety=0.0)
+            return to_lowest(objective, here, _ESCAPE) or self._faulty(undefined, stuck=True)
+        if found.diagnosis is None and not outcome.confirmed:
+            return self._examine(now, suspect=True)
+        return self._conclude(now, found, outcome, survey)
 
     def _conclude(
-        self,
-        now: Situation,
-        found: Confirmation,
-        survey: Survey,
-        diagnosis: Diagnosis | None,
-        *,
-        done: bool,
+        self, now: Situation, found: Evidence, outcome: Outcome, survey: Survey
     ) -> Decision:
-        """No lower point can be reached. Decide whether that is because x is a minimum."""
-        here = now.here
-        if survey.lower is not None:  # F falls on, but into a place where it has no gradient.
-            return self._faulty(Diagnosis(Fault.UNDEFINED, safety=0.0), stuck=True)
-        if survey.unchanging:
+        """No lower point was found. Decide whether that is because x is a minimum."""
+        objective, here, diagnosis = self._objective, now.here, found.diagnosis
+        if diagnosis is not None and self._noted(diagnosis).fault and not outcome.confirmed:
+            return self._faulty(diagnosis, stuck=now.stuck)
+        if self._noise_limited(outcome):
+            move, arrived = down_trend(objective, here)
+            return self._finish(now, move, None) if arrived else move
+        # A gradient of zero that the user gave is a statement. One from differences is a guess.
+        never_changed = not (
+            objective.given or found.tolerance.fall or objective.gradient(here).any()
+        )
+        if never_changed and len(survey.flat) == len(found.model.weak) == found.model.tested > 0:
             return Ending(Status.STALLED, messages.UNCHANGING)
-        # A dip of a rough F would not reach down to 0.
-        smooth = diagnosis or found.model.smooth or found.model.decrease >= abs(here.fun) / 2
-        if not smooth and self._roughness.discover(here, effort=0):
-            return self._past_roughness(now)
-        polish = Polish(self._objective, self._progress, found, survey)
-        if done:
-            return self._finish(here, polish, last=now.last)
-        move = None if found.within_gradient_error else to_lowest(self._objective, here)
-        if move and -move.change > _PLAIN_GAIN * abs(here.fun):
-            return move
-        if found.at_precision_limit:
-            return self._success(here, polish)
-        if found.drowned(self._rounding(here), failed=True):
-            return self._follow_trend(here, self._objective.noise, steps=0)
-        if not now.stuck and self._trigger.rest(found.model.tested):
+
+        reached = outcome.reached
+        move = to_lowest(objective, here, _NEWTON, below=reached.at)
+        profiles = Profiles(objective, self._progress, found.model, reached)
+        if move is not None and survey.runaway is None and profiles.is_lower(move.to):
+            return move  # A probe has found more than the model knew of.
+        if outcome.is_minimum:
+            polished = None if reached.at is here else Move(reached.at, reached.change, _NEWTON)
+            return self._finish(now, move or polished, outcome)
+        if not now.stuck and self._trigger.rests(reached, found.model.tested):
             return None  # The measurement has failed, but the method has not.
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
-        return self._with_remarks(here, Ending(Status.STALLED, messages.no_descent(found)))
+        inexact = diagnosis is not None and diagnosis.slope_error > 0
+        message = messages.no_descent(reached.left, inexact=inexact)
+        return self._with_remarks(here, Ending(Status.STALLED, message))
 
-    def _newton(self, found: Confirmation, event: Event) -> Move | None:
-        """Newton's step, unless the last one led to nothing that F or the model can show."""
-        here, decrease = found.here, found.model.decrease
-        least = found.resolution + _PLAIN_GAIN * min(self._left, abs(here.fun))
-        if not (here.level < self._level - least or decrease < self._left / 2):
-            return None
-        move = toward(self._objective, self._progress, here, found.model.step, event)
-        if move is not None:
-            self._level, self._left = here.level, decrease
+    def _noise_limited(self, outcome: Outcome) -> bool:
+        """Whether noise hides from differences of F what a fit to many points would find."""
+        at, left, tolerance = outcome.reached.at, outcome.reached.left, outcome.reached.tolerance
+        if not self._objective.from_values or at.x.size > MOST_VARIABLES or at.fun == 0:
+            return False
+        return tolerance.floor.noise > max(
+            self._rounding(at), tolerance.limit, left / _NOISE_LEVELS
+        )
+
+    def _finish(self, now: Situation, move: Move | None, minimum: Outcome | None) -> Decision:
+        """Succeed, after one last ``move`` if there is one."""
+        if move is None or now.last:
+            return self._success(now.here, minimum)
+        self._pending = move.to, now.allowed, minimum
         return move
 
-    def _finish(self, here: Sample, polish: Polish, *, last: bool) -> Decision:
-        """A minimum is close by. Take Newton's steps to it, for as long as digits are cheap."""
-        self._polish = polish  # It outlasts a budget that runs out during the step.
-        if move := polish.next_move(here, last=last):
-            return move
-        self._polish = None
-        if polish.negligible:
-            return self._success(here, polish)
-        if not last:  # They are slow at a singular minimum, so leave that to the method.
-            self._trigger.early_tries = 0
-        return None
-
-    def _past_roughness(self, now: Situation) -> Decision:
-        """Follow F's trend. Close up F is smooth, so the method may then finish in a dip."""
-        objective, here, level = self._objective, now.here, self._roughness.level
-        if here.x.size <= MOST_VARIABLES:
-            return self._follow_trend(here, level, steps=self._patience)
-        objective.least_noise = level  # A fit is too dear, so widen the differences.
-        objective.learn_noise(here, level)
-        return self._investigate(now._replace(stuck=True))
-
-    def _follow_trend(self, here: Sample, noise: float, *, steps: int) -> Ending | Move:
-        move = self._roughness.follow(here, noise, steps=steps)
-        self._next_probe = self._progress.disagreements + 1
-        return move or self._floor(here)
-
-    def _floor(self, here: Sample) -> Ending:
-        self._roughness.last_step = None
-        return self._with_remarks(here, Ending(Status.PRECISION_LIMIT, messages.FLOOR))
-
-    def _success(self, here: Sample, polish: Polish) -> Ending:
-        objective, ledger = self._objective, self._ledger
-        found, survey, tolerance = polish.found, polish.survey, polish.found.tolerance
-        limit, decrease = tolerance.limit(polish.length, zero_minimum=True), polish.decrease
-        ledger.local_minimum.note(max(limit / decrease, 1.0) if decrease > 0 else math.inf)
-        ledger.local_minimum.detail = messages.tested(found)
-        accurate = tolerance.given is None and polish.length <= ACCURACY
-        if accurate or max(decrease, tolerance.noise) <= limit or not here.gradient_norm:
-            status, sentences = Status.CONVERGED, [messages.minimum(found, decrease)]
+    def _success(self, here: Sample, minimum: Outcome | None) -> Ending:
+        """``minimum`` is None at the bottom of a trend."""
+        objective, ledger, self.minimum = self._objective, self._ledger, minimum
+        if minimum is None or minimum.survey is None:
+            return self._with_remarks(here, Ending(Status.PRECISION_LIMIT, messages.FLOOR))
+        model, reached, survey = minimum.model, minimum.reached, minimum.survey
+        tolerance = reached.tolerance
+        left, limit = max(reached.left, tolerance.unseen), tolerance.limit
+        ledger.local_minimum.note(max(limit / left, 1.0) if left > 0 else math.inf)
+        ledger.local_minimum.detail = messages.tested(model)
+        accurate = tolerance.allowed is None and max(reached.length, minimum.shift) <= ACCURACY
+        if accurate or tolerance.vanished or left <= limit or not here.gradient_norm:
+            # The steps of a partial model leave about as much as they gain.
+            left = left if model.complete else max(left, model.decrease)
+            status, sentences = Status.CONVERGED, [messages.minimum(model, left)]
         else:
-            status, sentences = Status.PRECISION_LIMIT, [messages.precision_limit(found, here)]
-        if survey.runaway:
-            sentences = [messages.runaway(objective, here, survey)]
+            inexact = minimum.inexact and objective.given
+            status = Status.PRECISION_LIMIT
+            sentences = [messages.precision_limit(here, inexact=inexact)]
+        if survey.runaway is not None:
+            sentences = [messages.runaway(objective, here, survey.runaway)]
             ledger.violation(ledger.bounded_below, 0.0, sentences[0])
-        if survey.flat:
-            sentences.append(messages.flat(objective, found, survey))
+        elif survey.flat:
+            sentences.append(messages.flat(objective, here, model, survey.flat))
         return self._with_remarks(here, Ending(status, " ".join(sentences)))
-
-    def _diagnose(self, here: Sample, *, look_aside: bool) -> Diagnosis:
-        """Measure F's noise, and look for a kink or a wrong gradient."""
-        objective, progress = self._objective, self._progress
-        update_noise(objective, here)
-        diagnosis = diagnose(objective, here, progress.slack(here, 100), look_aside=look_aside)
-        if diagnosis.fault is None:
-            self._ledger.smooth.note(diagnosis.safety)
-        return diagnosis
 
     def _faulty(self, diagnosis: Diagnosis, *, stuck: bool) -> Ending:
         ledger, message = self._ledger, messages.fault(diagnosis)
@@ -352,18 +302,23 @@ class Termination:
         wrong = diagnosis.fault is Fault.WRONG_GRADIENT
         return Ending(Status.BAD_GRADIENT if wrong else Status.STALLED, message)
 
+    def _noted(self, diagnosis: Diagnosis) -> Diagnosis:
+        """Record a test of smoothness that F has passed."""
+        if diagnosis.fault is None:
+            self._ledger.smooth.note(diagnosis.safety)
+        return diagnosis
+
     def _rounding(self, here: Sample) -> float:
         """The most noise that rounding errors inside F could add up to."""
-        stiffness = self._trigger.stiffness if self._trigger.stiffness < math.inf else 0.0
-        span = abs(here.fun) + self._progress.fall(here) + 1e-3 * stiffness
-        return max(1e-12, 10 * self._objective.eps) * span
+        floor = self._objective.floor._replace(noise=0.0)
+        span = abs(here.fun) + self._progress.fall(here)
+        return max(1e-12, 10 * floor.eps) * span + 10 * floor.worst_error(here.fun)
 
     def _with_remarks(self, here: Sample, ending: Ending) -> Ending:
         """Name the active bounds, and any noise that neither rounding nor the user accounts for."""
-        objective, rough = self._objective, self._roughness.level
+        objective, floor = self._objective, self._objective.floor
         sentences = [ending.message, messages.bounds(objective, here)]
-        expected = self._rounding(here) + 3 * objective.given_noise
-        if (noise := rough or objective.noise) > expected:
-            sentences.append((messages.roughness if rough else messages.noise)(noise))
-            self._ledger.violation(self._ledger.smooth, expected / noise, sentences[-1])
+        if floor.noise > (expected := self._rounding(here) + 3 * objective.given_noise):
+            sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))
+            self._ledger.violation(self._ledger.smooth, expected / floor.noise, sentences[-1])
         return Ending(ending.status, " ".join(filter(None, sentences)))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from optframe._end.confirmation import Confirmation
-from optframe._end.survey import Survey
-from optframe._measure.diagnosis import Diagnosis, Fault
-from optframe._measure.objective import Objective, Sample
+from optframe._calls.sample import Sample
+from optframe._curvature.diagnosis import Diagnosis, Fault
+from optframe._curvature.model import Model
+from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, norm
 
 _MOST_NAMES = 5
@@ -28,16 +28,19 @@ _INEXACT_GRADIENT = (
 )
 
 
-def minimum(found: Confirmation, decrease: float) -> str:
+def minimum(model: Model, left: float) -> str:
     """For a confirmed minimum."""
-    if not found.free.any():
+    if not model.free.any():
         return "x is a local minimum: every variable is held at a bound."
-    return f"x is a local minimum. F is estimated to be within {decrease:.1g} of its lowest value."
+    text = f"x is a local minimum. F is estimated to be within {left:.1g} of its lowest value."
+    return text + " That is a lower estimate: not every direction was tested." * (
+        not model.complete
+    )
 
 
-def precision_limit(found: Confirmation, here: Sample) -> str:
-    """For a minimum that F or its gradient is too coarse to confirm further."""
-    if found.within_gradient_error:
+def precision_limit(here: Sample, *, inexact: bool) -> str:
+    """For a minimum that F, or an ``inexact`` gradient, is too coarse to confirm further."""
+    if inexact:
         return f"x is a minimum to within the error in its slopes. {_INEXACT_GRADIENT}"
     advice = " Central differences would get closer than these forward ones." * here.coarse
     return (
@@ -46,19 +49,16 @@ def precision_limit(found: Confirmation, here: Sample) -> str:
     )
 
 
-def no_descent(found: Confirmation) -> str:
+def no_descent(decrease: float, *, inexact: bool) -> str:
     """For a point that is no minimum, but from which no step was found."""
     advice = "Give x_scale if the variables differ greatly in size, or try another start."
-    if found.within_gradient_error:
-        advice = _INEXACT_GRADIENT
-    decrease = found.model.decrease
+    advice = _INEXACT_GRADIENT if inexact else advice
     return f"F should still fall by about {decrease:.2g}, but no step lowers it. {advice}"
 
 
-def tested(found: Confirmation) -> str:
+def tested(model: Model) -> str:
     """For the report's last row."""
-    free = int(found.free.sum())
-    count = found.model.tested
+    free, count = int(model.free.sum()), model.tested
     rest = ", which were chosen where the run's own steps had shown least" * (0 < count < free)
     return f"The curvature was tested in {count:,} of {free:,} directions{rest}."
 
@@ -107,9 +107,9 @@ def roughness(level: float) -> str:
     )
 
 
-def runaway(objective: Objective, here: Sample, survey: Survey) -> str:
+def runaway(objective: Objective, here: Sample, direction: Array) -> str:
     """For variables that are on their way to infinity."""
-    indices = _leading(objective, here, survey.runaway)
+    indices = _leading(objective, here, [direction])
     x = objective.to_user(here.x)
     farthest = max(indices, key=lambda index: abs(x[index]))
     return (
@@ -119,13 +119,13 @@ def runaway(objective: Objective, here: Sample, survey: Survey) -> str:
     )
 
 
-def flat(objective: Objective, found: Confirmation, survey: Survey) -> str:
+def flat(objective: Objective, here: Sample, model: Model, flats: list[Array]) -> str:
     """For directions in which x is not determined."""
-    count = len(survey.flat)
+    count = len(flats)
     directions = "one direction" if count == 1 else f"{count} directions"
-    if found.model.tested < found.free.sum():
+    if model.tested < model.free.sum():
         directions = f"at least {directions}"
-    names = _names(objective, _leading(objective, found.here, survey.flat))
+    names = _names(objective, _leading(objective, here, flats))
     return f"F is flat in {directions}, so it does not determine {names}."
 
 

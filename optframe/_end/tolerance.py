@@ -1,103 +1,124 @@
 """When a decrease in F is too small to be worth having."""
 
-import math
-
 import attrs
 
-from optframe._measure.objective import Objective, Sample
-from optframe._step.progress import Progress
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import EPS
+from optframe._values.floor import Floor
 
+SHARE = 1e-7
+"""The decrease that may be left, as a share of |F| or of F's fall so far, whichever is less."""
 ACCURACY = 5e-8
 """The relative error in x that a well-conditioned problem is left with."""
-SETTLED = 0.1
-"""A variable is not on its way to 0 if its step is below this share of its own value."""
-# The decrease that may be left, as a share of |F| or of F's fall so far, whichever is less.
-SHARE = 1e-7
-# If x would have to move by more than this share of its size, proportionally less may be left:
-# a long, shallow step is how a valley or a plateau looks from inside.
-_NEAR, _FAR = 1e-3, 0.1
-# Where the minimum is 0, no share of |F| will do. x must then be accurate, and the decrease below
-# this share of the fall, or else x may be only near, and the decrease below this share squared.
-_SHARE_OF_FALL = 1e-12
-# F may also just vanish: below the rounding of its fall, and of what a change of x would add. This
-# ends the slow approach to a singular minimum. A larger share would end stiff valleys too soon.
-VANISHED = 1e-16
+SETTLED = 1e-4
+"""The relative error in x that will do where F or its gradient allows no better."""
+NEAR = 1e-2
+"""A model holds across this share of the variables' sizes,"""
+SMALL = 1e-3
+"""and across this share of F's scale."""
+ALL_BUT_ZERO = 1e-9
+"""Below this share of its fall, F may be on its way to 0."""
+# A long, shallow step is how a valley looks from inside, so it may leave this many times less.
+_STRICTER = 100.0
+# A promise within this many times the floor or the limit may come from errors in the model.
+_DOUBTFUL = 10.0
 # On the way to infinity the curvature vanishes with F. An F this small, both beside its fall and in
-# itself, ends that.
+# itself, need not be followed further.
 _NOTHING = 1e-30
-# The minimum counts as 0 if the decrease is at least this share of |F|, or x is down to rounding.
-_MOST_OF_F = 0.1
-# Newton's method squares the error. So curvature is worth measuring as soon as the decrease is
-# below this share of the fall, and the step below this share of x.
-CLOSE_DECREASE, CLOSE_STEP = 1e-9, 1e-4
-# Once it is measured, a longer step will do.
-_CLOSE_ONCE_MEASURED = 1e-2
+_TENTH_DIGIT = 1e-10
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class Tolerance:
     """The test at one point. Unless the user gave a tolerance, it is free of F's and x's units.
 
-    In its methods, ``step`` is the relative change in x that it takes to gain a decrease.
-
     Attributes:
-        size: |F|.
-        fall: How far F has fallen since the start.
-        given: The decrease that the user allows, in F's own units, or None for the default.
-        noise: The decrease that is lost in F's noise.
-        stiffness: F's largest curvature, as last measured, for a change of x by its own size.
+        fun: F.
+        fall: How far F has fallen since the start. It can tighten the limit, but never loosen it.
+        allowed: The decrease that the user allows, in F's own units, or None for the default.
+        exact: Whether the gradient is exact. It then sees through F's floor, as differences do not.
     """
 
-    size: float
+    fun: float
     fall: float
-    given: float | None
-    noise: float
-    stiffness: float
+    floor: Floor
+    allowed: float | None
+    exact: bool
 
     @classmethod
     def at(
-        cls,
-        here: Sample,
-        objective: Objective,
-        progress: Progress,
-        given: float | None,
-        stiffness: float = math.inf,
+        cls, objective: Objective, here: Sample, fall: float, allowed: float | None
     ) -> "Tolerance":
-        """The tolerance at ``here``."""
-        # A gradient sees through F's noise and rounding, but differences do not.
-        blind = objective.differencer is not None and not objective.differencer.exact
-        noise = objective.noise + objective.eps * abs(here.fun) if blind else 0.0
-        return cls(abs(here.fun), progress.fall(here), given, noise, stiffness)
-
-    def limit(self, step: float, *, zero_minimum: bool = False) -> float:
-        """The decrease that may be left."""
-        if self.given is not None:
-            return self.given
-        limit = SHARE * min(self.size, self.fall)
-        if step > _NEAR:
-            limit *= _NEAR / min(step, _FAR)
-        if not zero_minimum:
-            return limit
-        share = _SHARE_OF_FALL if step <= ACCURACY else _SHARE_OF_FALL**2 * (step <= _NEAR)
-        return max(limit, share * self.fall, self._least_value)
+        """The tolerance at ``here``, by what is known of the floor so far."""
+        floor, exact = objective.floor, objective.exact
+        return cls(fun=here.fun, fall=fall, floor=floor, allowed=allowed, exact=exact)
 
     @property
-    def _least_value(self) -> float:
-        """The value below which F counts as having vanished."""
-        return max(VANISHED * min(self.fall, self.stiffness), _NOTHING * min(self.fall, 1.0))
+    def limit(self) -> float:
+        """The decrease that may be left."""
+        if self.allowed is not None:
+            return self.allowed
+        return SHARE * min(abs(self.fun) + self.zero, self.fall)
 
-    def negligible(self, decrease: float, step: float) -> bool:
-        """Whether a decrease is within the limit, or lost in the noise."""
-        zero = decrease >= _MOST_OF_F * self.size or step <= ACCURACY**1.5
-        zero = zero or self.size <= self._least_value
-        return decrease <= self.noise or decrease <= self.limit(step, zero_minimum=zero)
+    @property
+    def unseen(self) -> float:
+        """The decrease that the gradient cannot show."""
+        return 0.0 if self.exact else self.floor.error(self.fun)
 
-    def close(self, decrease: float, step: float) -> bool:
-        """Whether a step or two of Newton's would make a decrease negligible."""
-        if self.given is not None:
-            return self.negligible(decrease, step)
-        if decrease >= _MOST_OF_F * self.size:
-            near = decrease <= CLOSE_DECREASE * self.fall and step <= _CLOSE_ONCE_MEASURED
-        else:
-            near = decrease <= 3 * self.limit(0.0) and step <= _FAR
-        return near or self.negligible(decrease, step)
+    def met(self, decrease: float, length: float) -> bool:
+        """Whether a step of some relative ``length`` promises too little to be worth taking."""
+        if decrease <= max(self.limit, self.unseen):
+            return True
+        return self.allowed is None and length <= ACCURACY and decrease <= self.excused
+
+    def worth(self, gain: float, length: float) -> bool:
+        """Whether a gain that was found is worth a step of some relative ``length``."""
+        return gain > self.slight and (length > SETTLED or not self.only_x_matters)
+
+    @property
+    def slight(self) -> float:
+        """The gain that a long step must pass."""
+        return self.floor.resolution(self.fun) + self.limit / _STRICTER
+
+    @property
+    def excused(self) -> float:
+        """The largest promise whose failure can be put down to the floor."""
+        return _DOUBTFUL * (self.floor.resolution(self.fun) + self.limit)
+
+    @property
+    def close(self) -> float:
+        """The promise below which a step or two may meet the limit."""
+        return 3 * max(self.limit, self.unseen) + ALL_BUT_ZERO * self.fall
+
+    # No share of |F| can be reached if the minimum is 0. These say how near to that F has come.
+
+    @property
+    def all_but_zero(self) -> bool:
+        """Whether F is next to nothing beside its fall. After a poor start, that proves little."""
+        return abs(self.fun) <= ALL_BUT_ZERO * self.fall
+
+    @property
+    def zero(self) -> float:
+        """What an error in the eighth digit of x adds to F."""
+        return max(EPS * min(self.floor.stiffness, self.fall), self.last_bits)
+
+    @property
+    def vanished(self) -> bool:
+        """Whether F is no more than that."""
+        return self.allowed is None and abs(self.fun) <= self.zero
+
+    @property
+    def only_x_matters(self) -> bool:
+        """The same, even after a start so close that F has had no fall to speak of."""
+        return self.vanished or abs(self.fun) <= _TENTH_DIGIT**2 * self.floor.stiffness
+
+    @property
+    def last_bits(self) -> float:
+        """What an error in the last few bits of x adds to F."""
+        return self.floor.stiffness * (100 * EPS) ** 2
+
+    @property
+    def nothing_left(self) -> bool:
+        """Whether F is as good as 0, even if it has no minimum."""
+        return abs(self.fun) <= _NOTHING * min(self.fall, 1.0)

@@ -11,6 +11,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optframe._curvature.noise import measure_noise, probe_direction
+from optframe._curvature.slope_probe import Mismatch, locate_mismatch, probe_slope, restricted
 from optframe._entry.problem_setup import build_objective
 from optframe._entry.signatures import (
     Args,
@@ -22,8 +24,6 @@ from optframe._entry.signatures import (
     NamedGradient,
     TracedFunction,
 )
-from optframe._measure.noise import measure_noise, probe_direction
-from optframe._measure.slope_probe import Mismatch, locate_mismatch, probe_slope, restricted
 from optframe._values.arrays import Array
 from optframe._values.gradient import Differences
 from optframe._values.problem import Bounds
@@ -181,7 +181,7 @@ def check_gradient(
             raise ValueError(
                 "F or its gradient is not finite at x; check at a point where both are"
             )
-        objective.noise = measure_noise(objective, sample)
+        objective.floor = objective.floor._replace(noise=measure_noise(objective, sample))
         direction = probe_direction(objective, sample)
         for group in np.array_split(np.arange(start.size), min(start.size, _GROUPS)):
             part = restricted(direction, group)
@@ -192,5 +192,5 @@ def check_gradient(
             if probe.excess(rtol) > 1:
                 mismatches.append(locate_mismatch(objective, sample, part, rtol))
     return GradientCheck(
-        mismatches=tuple(filter(None, mismatches)), noise=objective.noise, nfev=objective.nfev
+        mismatches=tuple(filter(None, mismatches)), noise=objective.floor.noise, nfev=objective.nfev
     )

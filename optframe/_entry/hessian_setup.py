@@ -4,11 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from optframe._measure.checked_hessians import CheckedHessians
-from optframe._measure.hessian_curvature import HessianCurvature
-from optframe._measure.objective import Objective
-from optframe._measure.user_function import Bound
-from optframe._measure.user_hessian import HessianFunctions
+from optframe._calls.user_function import Bound
+from optframe._calls.user_hessian import HessianFunctions
+from optframe._derivatives.checked_hessians import CheckedHessians
+from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._registry.registry import create
 from optframe._values.arrays import Array
@@ -52,14 +51,12 @@ def attach_hessian(
         for name, given in (("hess", hess), ("hessp", hessp))
     )
     functions = HessianFunctions(objective, matrix, product, catch)
-    objective.derivatives.supplied = hessians = CheckedHessians(functions, source)
-    if source != "provider":  # A provider's would cost every run a second compilation.
-        objective.curvature = HessianCurvature(objective, hessians)
+    objective.hessians = CheckedHessians(objective, functions, source)
 
 
 def report_on_hessian(objective: Objective, ledger: Ledger) -> None:
     """Give the report a row for the user's Hessian, if there is one."""
-    hessians = objective.derivatives.supplied
+    hessians = objective.hessians
     if isinstance(hessians, CheckedHessians) and hessians.source != "provider":
         hessians.report_to(ledger)
 

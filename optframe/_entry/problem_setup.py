@@ -6,23 +6,24 @@ from typing import Any
 import attrs
 import numpy as np
 
-from optframe._entry.hessian_setup import attach_hessian
-from optframe._entry.process_pools import require_portable
-from optframe._measure.box import Box, parse_bounds
-from optframe._measure.differences import FiniteDifferences
-from optframe._measure.gauss_newton import GaussNewtonCurvature
-from optframe._measure.inputs import (
+from optframe._calls.box import Box, parse_bounds
+from optframe._calls.calls import Setting
+from optframe._calls.inputs import (
     parse_max_step,
     parse_noise,
     parse_scale,
     parse_start,
     positive_per_variable,
 )
-from optframe._measure.jacobian_differences import JacobianDifferences
-from optframe._measure.objective import Objective
-from optframe._measure.residual_function import ResidualFunction
-from optframe._measure.squares import SquaresObjective
-from optframe._measure.user_function import Bound, Source, UserFunction
+from optframe._calls.residual_function import ResidualFunction
+from optframe._calls.user_function import Bound, Source, UserFunction
+from optframe._derivatives.differences import DifferencedObjective
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.point_queries import PointQueries
+from optframe._derivatives.squares import SquaresObjective
+from optframe._derivatives.stencil import Scheme
+from optframe._entry.hessian_setup import attach_hessian
+from optframe._entry.process_pools import require_portable
 from optframe._registry.registry import create
 from optframe._values.arrays import Array
 from optframe._values.errors import ProtocolError
@@ -59,30 +60,28 @@ def build_objective(
     if scale is not None:
         start = start / scale
         box = None if box is None else Box(box.lower / scale, box.upper / scale)
-    differencer = None
-    if isinstance(gradient, Differences):
-        if gradient.executor is not None:
-            require_portable(gradient.executor, {"fun": fun, "args": args, "catch": caught})
-        movable = np.arange(start.size) if box is None else np.flatnonzero(box.lower < box.upper)
-        kind = JacobianDifferences if squares else FiniteDifferences
-        differencer = kind(_with_flat_steps(gradient, layout), movable, start.size)
-    paired = not squares and (gradient is True or hasattr(gradient, "differentiate"))
-    objective = (SquaresObjective if squares else Objective)(
-        source,
-        start,
+    differences = gradient if isinstance(gradient, Differences) else Differences()
+    if differences.executor is not None:
+        require_portable(differences.executor, {"fun": fun, "args": args, "catch": caught})
+    setting = Setting(
         layout=layout,
         box=box,
         scale=scale,
-        differencer=differencer,
-        paired=paired,
+        paired=not squares and (gradient is True or hasattr(gradient, "differentiate")),
         noise=parse_noise(noise),
         max_step=parse_max_step(max_step, layout, scale),
+        executor=differences.executor,
     )
-    if differencer is not None and objective.noise:
-        differencer.refine()
-    if isinstance(objective, SquaresObjective):
-        objective.curvature = GaussNewtonCurvature(objective)
+    if isinstance(source, ResidualFunction) or gradient is differences:
+        scheme = Scheme(_with_flat_steps(differences, layout), box, start.size)
+    if isinstance(source, ResidualFunction):
+        objective: Objective = SquaresObjective(source, start, setting, scheme)
+    elif gradient is differences:
+        objective = DifferencedObjective(source, start, setting, scheme)
     else:
+        objective = Objective(source, start, setting)
+    objective.answer_with(PointQueries(objective))
+    if not squares:
         attach_hessian(objective, hess, hessp, args=args, catch=caught, fun=fun, gradient=gradient)
     return objective, start.reshape(layout.shape)
 

@@ -10,13 +10,13 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optframe._derivatives.objective import Objective
 from optframe._journal.file import journal_file
 from optframe._journal.layout import Identity, Kind, pack, unpack
 from optframe._journal.ownership import own_store
 from optframe._journal.replay import Replay
 from optframe._journal.store import Store
 from optframe._journal.warning import warn_user
-from optframe._measure.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._solver.run import Run
 from optframe._values.arrays import Array

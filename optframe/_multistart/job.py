@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from optframe._calls.error_state import ErrorState
 from optframe._entry.least_squares import least_squares
 from optframe._entry.minimize import minimize
-from optframe._measure.error_state import ErrorState
 from optframe._values.arrays import Array
 from optframe._values.result import Result
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from optframe._measure.box import parse_bounds
-from optframe._measure.inputs import parse_start
+from optframe._calls.box import parse_bounds
+from optframe._calls.inputs import parse_start
 from optframe._values.arrays import Array
 from optframe._values.bounds import implied_shape
 from optframe._values.layout import Layout, Shapes

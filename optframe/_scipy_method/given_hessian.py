@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import attrs
 
-from optframe._measure.user_hessian import Undefined
+from optframe._calls.user_hessian import Undefined
 from optframe._values.gradient import SCHEMES
 
 

@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optframe._calls.inputs import parse_scale
 from optframe._end.criteria import Criterion, Predicate, as_criterion
 from optframe._entry.minimize import minimize
 from optframe._entry.problem_setup import resolve_gradient
 from optframe._entry.signatures import Catch, NamedGradient
 from optframe._journal.file import journal_file
-from optframe._measure.inputs import parse_scale
 from optframe._model.ledger import Checks
 from optframe._scipy_method.given_hessian import GivenHessian
 from optframe._scipy_method.options import parse_options

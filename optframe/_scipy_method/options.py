@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optframe._calls.inputs import positive_per_variable, real_array
 from optframe._end.criteria import Criterion, GradientNorm, MaxEvals, MaxIter
-from optframe._measure.inputs import positive_per_variable, real_array
 from optframe._scipy_method.progress_tests import SmallProgress
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 import attrs
 import numpy as np
 
-from optframe._measure.box import parse_bounds
+from optframe._calls.box import parse_bounds
 from optframe._scipy_method.given_hessian import GivenHessian
 from optframe._scipy_method.inverse_hessian import InverseHessian, RecentSteps
 from optframe._scipy_method.options import ScipyOptions

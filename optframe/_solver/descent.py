@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from optframe._calls.sample import Sample
+from optframe._curvature.noise import update_noise
+from optframe._derivatives.objective import Objective
 from optframe._end.ending import Termination
 from optframe._end.limits import Limits
-from optframe._measure.objective import Objective, Sample
 from optframe._model.algorithm_model import AlgorithmModel, Walk
 from optframe._model.ledger import Ledger
 from optframe._step.operator import LineSearchOperator, Move, stop_rule
@@ -33,7 +35,7 @@ class Descent:
         start = _first_sample(objective, x0)
         self._ledger = ledger
         self.operator = LineSearchOperator(solver, objective, ledger, start)
-        self._termination = Termination(objective, ledger, self.operator.progress, start, state)
+        self.termination = Termination(objective, ledger, self.operator.progress, start, state)
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
         self._move: Move | None = None
 
@@ -53,7 +55,7 @@ class Descent:
 
     def decide(self, limits: Limits, *, stalled: bool = False) -> Ending | None:
         """The ending, or None if the run goes on."""
-        decision = self._termination.decide(self._walk.point, limits, stalled, self._move)
+        decision = self.termination.decide(self._walk.point, limits, stalled, self._move)
         if isinstance(decision, Move):
             self._move = decision
             return None
@@ -78,4 +80,6 @@ def _first_sample(objective: Objective, x0: Array) -> Sample:
             f"The gradient at x0 is not finite: {objective.layout.mention(index, 'component')} is "
             f"{jac[index]}. Start from a point where F is smooth."
         )
+    if not objective.given and objective.contradicted(sample):
+        update_noise(objective, sample)
     return sample

@@ -8,11 +8,11 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
+from optframe._derivatives.objective import Objective
 from optframe._end import covariance
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
 from optframe._end.limits import Limits, make_limits
-from optframe._measure.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
 from optframe._solver.snapshots import Snapshots
@@ -169,11 +169,13 @@ class Run(Generic[X_co]):
         ending, objective = self._ending, self._objective
         if self._covariance is None or ending is None or not ending.status.success:
             return
+        assert self._descent is not None
         answer = self._snapshots.answer(self._descent, ending)
+        minimum = self._descent.termination.minimum
         try:
             with np.errstate(all="ignore"):
                 self._uncertainty = covariance.estimate(
-                    objective, answer, self._covariance, loose=self._limits.decrease is not None
+                    objective, answer, self._covariance, minimum
                 )
         except Halt:
             reason = "the budget ran out before they were measured"

@@ -6,8 +6,9 @@ import math
 import attrs
 import numpy as np
 
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
 from optframe._end.covariance import Uncertainty
-from optframe._measure.objective import Objective, Sample
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
 from optframe._step.solver import Solver
@@ -88,7 +89,7 @@ class Snapshots:
             return best
         # A verdict of convergence is about the current point, so that wins a tie in rounding.
         here, settled = descent.here, ending.status in (Status.CONVERGED, Status.PRECISION_LIMIT)
-        tie = here.level - self.objective.resolution(here.level) if settled else here.fun
+        tie = here.level - self.objective.floor.resolution(here.level) if settled else here.fun
         return here if best.fun >= tie else best
 
     def _method(self, descent: Descent | None) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optframe._measure.objective import Sample
+from optframe._calls.sample import Sample
 from optframe._values.arrays import Array
 
 _FIRST_WINDOW, _LONGEST_WINDOW = 12, 48

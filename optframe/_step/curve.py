@@ -10,7 +10,9 @@ import math
 import attrs
 import numpy as np
 
-from optframe._measure.objective import LARGE, Objective, Sample
+from optframe._calls.calls import LARGE
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
 from optframe._model.safeguards import unit_free_cosine
 from optframe._step.path import Path, Trial, feasible
 from optframe._step.progress import Progress

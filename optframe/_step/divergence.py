@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optframe._measure.objective import Sample
+from optframe._calls.sample import Sample
 from optframe._model.ledger import Row
 from optframe._model.safeguards import Safeguards
 from optframe._values.arrays import norm

@@ -4,8 +4,9 @@ import math
 
 import attrs
 
-from optframe._measure.noise import update_noise
-from optframe._measure.objective import Objective, Sample
+from optframe._calls.sample import Sample
+from optframe._curvature.noise import update_noise
+from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import unit_free_cosine
 from optframe._step import repair
@@ -23,8 +24,11 @@ from optframe._values.report import Event
 # Forward differences are biased by their own step. They turn central once a step of the run is
 # only this many times as long, which is early enough that the change misleads no plugin.
 _BIAS_FELT = 3000
-# Under differences, a search that needs this many trials hints that F is not smooth.
+# Under differences, a search that needs this many trials hints that F is not smooth. With a given
+# gradient it takes three times as many.
 _HARD_SEARCH = 5
+# Luck could explain a decrease of this many roundings.
+_LUCK = 4e6
 
 
 @attrs.frozen
@@ -176,8 +180,10 @@ class LineSearchOperator:
             name = self.plugins.direction_name
             self._ledger.repair(self._ledger.gradient_related, 0.0, detail, name)
         end = path.end_change(trial)
-        if self._objective.differencer is not None:
-            self._mind_differences(path, after)
+        if len(path.trials) >= _HARD_SEARCH * (1 if self._objective.gradient_cost else 3):
+            self.progress.disagreements += 1
+        if after.coarse:
+            self._mind_bias(path, after)
         if len(path.trials) > 1 and (rejected := path.rejected(after)):
             after.point = attrs.evolve(after.point, rejected=rejected)
         if path.proposal.info is not None:
@@ -196,15 +202,12 @@ class LineSearchOperator:
         path.with_gradient(shorter)
         return shorter
 
-    def _mind_differences(self, path: Path, after: Sample) -> None:
-        """Note a hard search, and turn to central differences once forward ones are too biased."""
+    def _mind_bias(self, path: Path, after: Sample) -> None:
+        """Turn to central differences once forward ones are too biased."""
         objective = self._objective
-        if len(path.trials) >= _HARD_SEARCH:
-            self.progress.disagreements += 1
-        if after.coarse:
-            bias = math.sqrt(objective.precision(after.fun))
-            if objective.relative(after.x, after.x - path.start.x) < _BIAS_FELT * bias:
-                self._refine(after)
+        bias = objective.relative(after.x, objective.steps(after, 1))
+        if objective.relative(after.x, after.x - path.start.x) < _BIAS_FELT * bias:
+            self._refine(after)
 
     def _follow(self, here: Sample, move: Move) -> Sample:
         after, step = move.to, move.to.x - here.x
@@ -229,7 +232,7 @@ class LineSearchOperator:
     ) -> None:
         """``first`` and ``last`` are the changes in F that the step's two slopes predict."""
         if after.fun >= here.level and not (
-            change > 0 and after.fun > here.level + self._objective.resolution(here.fun)
+            change > 0 and after.fun > here.level + self._objective.floor.resolution(here.fun)
         ):
             after.level, after.hidden = here.level, here.hidden + change
         if after.excess or here.merit:
@@ -260,8 +263,7 @@ class LineSearchOperator:
                 return after
         steepest = self._steepest(here)
         after = self._accept(steepest, repair.search(steepest))
-        # A decrease that luck could explain is nobody's fault.
-        if after is not None and here.level - after.level > self.progress.slack(here, ulps=4e6):
+        if after is not None and here.level - after.level > self._objective.slack(here.fun, _LUCK):
             self._blame(path)
         return after
 

@@ -5,7 +5,9 @@ from collections.abc import Set
 
 import numpy as np
 
-from optframe._measure.objective import LARGE, Objective, Sample
+from optframe._calls.calls import LARGE
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array, norm, read_only, same
 from optframe._values.direction import Direction
@@ -77,7 +79,7 @@ class Path:
         self.vector = vector
         self.speed = norm(vector)
         self.slope0 = float(origin.jac.dot(vector))
-        self.resolution = objective.resolution(origin.fun)
+        self.resolution = objective.floor.resolution(origin.fun)
 
     @property
     def direction(self) -> Direction:
@@ -129,7 +131,7 @@ class Path:
 
     def reassess(self) -> None:
         """Assess the trials afresh, now that more is known of F's noise."""
-        self.resolution = self._objective.resolution(self.origin.fun)
+        self.resolution = self._objective.floor.resolution(self.origin.fun)
         for trial in self.trials.values():
             trial.change = None
 
@@ -229,10 +231,10 @@ class Path:
                     trial.sample = None
 
     def _hidden_change(self, trial: Trial) -> float:
-        change, differencer = trial.value - self.origin.fun, self._objective.differencer
+        change = trial.value - self.origin.fun
         if change < -self.resolution or trial.value > self.start.level + self.resolution:
             return change
-        if trial.sample is self.start or (differencer is not None and differencer.coarse):
+        if trial.sample is self.start or self._objective.coarse:
             return change
         estimate = (trial.linear + self.end_change(trial)) / 2
         # An estimate that F would have shown, had it been true, is not believed.
@@ -247,11 +249,11 @@ class Path:
         if trial.bent and objective.box is not None:
             stopped = np.where(vector > 0, objective.box.upper, objective.box.lower) == sample.x
             vector = np.where(stopped, 0.0, vector)
-        if sample.jac is None and objective.differencer is not None:
+        if sample.jac is None and objective.gradient_cost:
             # On a parabola this share is 1/2 at the minimum, and 1 for a step far too short.
             share = (trial.value - self.origin.fun) / trial.linear if trial.linear else 0.0
             if not (vector.size <= _SMALL and 0 < share < _FAR_TOO_SHORT):
-                slope = objective.differencer.slope(objective, sample, vector)
+                slope = objective.slope(sample, vector)
                 if slope is not None:
                     return slope
         slope = float(objective.gradient(sample).dot(vector))

@@ -6,7 +6,7 @@ from typing import NoReturn, TypeVar
 
 import attrs
 
-from optframe._measure.objective import Objective
+from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._step.answers import (
     WrongAnswer,

@@ -5,7 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from optframe._measure.objective import LARGE, Objective, Sample
+from optframe._calls.calls import LARGE
+from optframe._calls.sample import Sample
+from optframe._derivatives.lengths import compact
+from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
 from optframe._step.divergence import DivergenceCheck
@@ -18,6 +21,8 @@ _TINY_ULPS = 45
 _MOST_REMEMBERED = 100
 # The core's own first trial goes at most this many times as far as the longest step so far.
 _REACH = 2.0
+# Values contradict slopes only by more than this many roundings.
+_ULPS = 4e3
 
 
 class Progress:
@@ -25,7 +30,7 @@ class Progress:
 
     Attributes:
         steps: How many there have been.
-        first_fun, first_x, first_jac: The start. The vectors are in single precision.
+        first_fun, first_x, first_jac: The start.
         recent: The last points, the current one included. Large problems keep only that one.
         decreases: The size of the change in F on each of the last steps.
         resolution: The change in F that rounding or noise could have explained on the last step.
@@ -51,8 +56,8 @@ class Progress:
         self.divergence = DivergenceCheck(limits, start, ledger.bounded_below)
         self.steps = self.idle_steps = self.disagreements = 0
         self.first_fun = start.fun
-        self.first_x = start.x.astype(np.float32)
-        self.first_jac = objective.gradient(start).astype(np.float32)
+        self.first_x = compact(start.x)
+        self.first_jac = compact(objective.gradient(start))
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
         self.recent = deque([start.point], maxlen=kept)
         self.decreases: deque[float] = deque(maxlen=_MOST_REMEMBERED)
@@ -72,11 +77,11 @@ class Progress:
     ) -> None:
         """Note a step. ``first`` and ``last`` are the changes in F that its two slopes predict."""
         ledger, slope, seen = self._ledger, after.gradient_norm, after.fun - before.fun
-        eps = self._objective.eps
+        eps = self._objective.floor.eps
         self.steps += 1
         self.recent.append(after.point)
         self.decreases.append(decrease := abs(change))
-        self.resolution = self._objective.resolution(before.fun)
+        self.resolution = self._objective.floor.resolution(before.fun)
         self.distance = distance
         self.bend = bend = last - first
         self.contraction = slope / (before.gradient_norm or math.inf)
@@ -103,6 +108,8 @@ class Progress:
         visible = before.level - after.level > self.resolution
         if visible and distance >= finest * self.travelled and decrease >= blur:
             self.idle_steps, self._flattest = 0, slope
+        elif after.hidden < -2 * self.resolution and not self._objective.exact:
+            self.idle_steps += MOST_PATIENCE  # F would have shown what the slopes have claimed.
         else:
             self._count_idleness(before, after, finest, visible=visible)
 
@@ -113,11 +120,6 @@ class Progress:
     def fall(self, here: Sample) -> float:
         """How far F has fallen since the start."""
         return max(self.first_fun - here.level - here.hidden, 0.0)
-
-    def slack(self, here: Sample, ulps: float) -> float:
-        """A change in F so small that cancellation inside an honest F could explain it."""
-        objective, span = self._objective, abs(here.fun) + self.fall(here)
-        return objective.resolution(here.fun) + ulps * objective.eps * span
 
     def bounded(self, here: Sample, vector: Array) -> Array:
         """``vector``, shortened if it goes much further than the run has shown to be safe."""
@@ -148,7 +150,7 @@ class Progress:
         """Where F is smooth and convex along a step, its change lies well between the two that the
         slopes predict. Noise, kinks and wrong gradients break that.
         """
-        slack, mismatch = self.slack(before, ulps=4e3), change - (first + last) / 2
+        slack, mismatch = self._objective.slack(before.fun, _ULPS), change - (first + last) / 2
         allowed = slack + 0.05 * abs(first) + (0.5 if mismatch > 0 else 0.4) * abs(last - first)
         contradicted = abs(mismatch) > allowed
         if contradicted or abs(first) > 10 * slack:

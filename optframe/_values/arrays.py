@@ -32,6 +32,22 @@ def norm(vector: Array) -> float:
     return largest * math.sqrt(scaled.dot(scaled))
 
 
+def row_norms(matrix: Array) -> Array:
+    """The norm of each row, even where its square would overflow or underflow."""
+    if matrix.shape[1] == 1:
+        return np.abs(matrix[:, 0])
+    norms: Array = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    for index, length in enumerate(norms.tolist()):
+        if length < 1e-140 or length > 1e140:
+            norms[index] = norm(matrix[index])
+    return norms
+
+
+def unequal_weights(size: int) -> Array:
+    """Numbers between 1/2 and 1, no two alike, so that errors in different variables add up."""
+    return 0.5 + 0.5 * (np.arange(1, size + 1) * 0.6180339887498949 % 1)
+
+
 def same(first: Array, second: Array) -> bool:
     """Whether two vectors are equal. One component usually settles it."""
     return first.item(0) == second.item(0) and bool((first == second).all())

@@ -1,0 +1,185 @@
+"""Calls of the user's residuals and Jacobian, and checks of what comes back."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from optframe._calls.precision import PrecisionGuess
+from optframe._calls.user_function import UserFunction, real_answer
+from optframe._values.arrays import Array, same
+from optframe._values.layout import Layout
+
+UNDEFINED = np.empty(0)
+"""Stands for the residuals where the user's function raised an exception that ``catch`` names."""
+_INSPECTED = 100  # About so many entries of a Jacobian show its precision.
+
+
+def half_square(residuals: Array) -> float:
+    """F, or NaN where the residuals are undefined."""
+    return float(residuals @ residuals) / 2 if residuals.size else math.nan
+
+
+class ResidualFunction(UserFunction):
+    """The ``Source`` of F = |r|^2 / 2. Points are flat and in the user's units.
+
+    Attributes:
+        count: The number of residuals, or 0 until the first call has shown it.
+        has_jacobian: Whether the user gives the Jacobian.
+    """
+
+    records_itself = True
+    """Tells a journal that it is to hold the residuals, and not F."""
+
+    def __init__(
+        self,
+        fun: Callable[[Array], object],
+        jac: Callable[[Array], object] | None,
+        *,
+        paired: bool,
+        layout: Layout,
+        catch: tuple[type[Exception], ...],
+    ) -> None:
+        super().__init__(fun, jac, paired=paired, layout=layout, catch=catch)
+        self.count = 0
+        self.has_jacobian = paired or jac is not None
+        self._guess = PrecisionGuess()
+        # A step is usually one of the last two trials, so their Jacobians are worth keeping.
+        self._paired_jacobians: deque[tuple[Array, Array]] = deque(maxlen=2)
+
+    def residuals(self, x: Array) -> Array:
+        """The residuals, flat and fresh."""
+        try:
+            returned = self._fun(x.reshape(self._shape).copy())
+        except self._catch:
+            return UNDEFINED
+        if not self._paired:
+            return self._checked(returned)
+        if not (isinstance(returned, tuple | list) and len(returned) == 2):
+            raise TypeError(
+                "With jac=True, the function must return the pair (residuals, Jacobian). Return "
+                "both, or leave jac out."
+            )
+        residuals = self._checked(returned[0])
+        if np.isfinite(residuals).all():
+            self._paired_jacobians.append((x, self._matrix(returned[1])))
+        return residuals
+
+    def needs_residuals(self, x: Array) -> bool:
+        """Whether ``jacobian`` would have to call the residual function again."""
+        return self._paired and not any(same(x, known) for known, _ in self._paired_jacobians)
+
+    def jacobian(self, x: Array) -> Array:
+        """The user's Jacobian, m by n and fresh. It is NaN where it is undefined."""
+        if self._jac is not None:
+            try:
+                returned = self._jac(x.reshape(self._shape).copy())
+            except self._catch:
+                return np.full((self.count, self._size), math.nan)
+            return self._matrix(returned)
+        if self.needs_residuals(x):
+            self.residuals(x)
+        for known, matrix in self._paired_jacobians:
+            if same(x, known):
+                return matrix
+        return np.full((self.count, self._size), math.nan)
+
+    def jacobian_eps(self, matrix: Array) -> float:
+        """Single precision's epsilon if the Jacobians so far look computed in it, and else 0."""
+        if self._guess.undecided:
+            for entry in matrix.flat[:: 1 + 2 * (matrix.size // (2 * _INSPECTED))].tolist():
+                self._guess.inspect(entry)
+        return self._guess.eps
+
+    def many(self, points: Sequence[np.ndarray], executor: Executor | None) -> Iterator[Array]:
+        """The residuals at each point, in order. Of a complex point, their imaginary parts."""
+        if executor is None:
+            answers: Iterator[object] = map(self._answer, points)
+        else:
+            answers = self._submit([x.copy() for x in points], executor)
+        for x, returned in zip(points, answers, strict=True):
+            if _was_caught(returned):
+                yield UNDEFINED
+            else:
+                yield self._checked(_imaginary(returned) if x.dtype.kind == "c" else returned)
+
+    def _answer(self, x: np.ndarray) -> object:
+        try:
+            returned = self._fun(x.reshape(self._shape).copy())
+        except self._catch:
+            return math.nan
+        return returned[0] if self._paired and isinstance(returned, tuple | list) else returned
+
+    def _scalar(self, returned: object) -> float:
+        return math.nan if _was_caught(returned) else half_square(self._checked(returned))
+
+    def _checked(self, returned: object) -> Array:
+        if isinstance(returned, tuple) and list(map(np.ndim, returned)) == [1, 2]:
+            raise TypeError(
+                "The residual function returned a pair. If that is (residuals, Jacobian), pass "
+                "jac=True; otherwise return one array."
+            )
+        try:
+            array = real_answer("The residual function", returned)
+        except TypeError:
+            if isinstance(returned, np.ndarray) and returned.dtype.kind == "c":
+                raise TypeError(
+                    "The residuals are complex, but must be real. Return "
+                    "np.concatenate([r.real, r.imag])."
+                ) from None
+            raise
+        if self.count and array.ndim == 0 and not np.isfinite(array):
+            return UNDEFINED
+        if array.size == 0 and not self.count:
+            raise ValueError("The residual function returned no residuals: its array is empty")
+        self.count = self.count or array.size
+        if array.size != self.count:
+            raise ValueError(
+                f"The residuals changed length, from {self.count} at x0 to {array.size}: index "
+                f"{min(array.size, self.count)} is the first that only one of the two has. Return "
+                "the same residuals at every x, with 0 for one that is to be left out."
+            )
+        if array.dtype.kind == "f":
+            self.eps = max(self.eps, float(np.finfo(array.dtype).eps))
+        return array.astype(np.float64, order="C").ravel()
+
+    def _matrix(self, returned: object) -> Array:
+        layout, count = self._layout, self.count
+        if not isinstance(returned, Mapping):
+            return _block("The Jacobian", returned, count, layout.shape)
+        matrix = np.empty((count, layout.size))
+        for part, given in layout.match("The Jacobian", returned):
+            label = part.label("The Jacobian")
+            matrix[:, part.start : part.stop] = _block(label, given, count, part.shape)
+        return matrix
+
+
+def _block(label: str, returned: object, count: int, shape: tuple[int, ...]) -> Array:
+    """The derivatives of ``count`` residuals by variables of a shape, as a fresh matrix."""
+    dense = returned.toarray() if hasattr(returned, "toarray") else returned
+    array, size = real_answer(label, dense), math.prod(shape)
+    ends_with_variables = size == 1 or array.shape[-1:] == (size,)
+    if array.size != count * size or not (
+        ends_with_variables or array.shape[-len(shape) :] == shape
+    ):
+        hint = " It looks transposed." if array.shape == (size, count) else ""
+        raise ValueError(
+            f"{label} has shape {array.shape}, but must have shape {(count, *shape)}: a row for "
+            f"each residual, and a column for each variable.{hint}"
+        )
+    return array.astype(np.float64).reshape(count, size)
+
+
+def _was_caught(returned: object) -> bool:
+    return isinstance(returned, float | complex) and returned != returned
+
+
+def _imaginary(returned: object) -> object:
+    if not np.iscomplexobj(array := np.asarray(returned)):
+        raise TypeError(
+            "Complex-step differences need the residual function to carry a complex x through, "
+            "but it returned real numbers. Avoid float(), abs() and math.*, or use jac='central'."
+        )
+    return array.imag

@@ -1,0 +1,1 @@
+"""What the ending measures at a point: the floor, the curvature, and any fault in F."""

@@ -1,0 +1,139 @@
+"""Tests the theorem's assumption that F is smooth, and that the gradient is its own."""
+
+import enum
+import math
+
+import attrs
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._curvature.noise import probe_direction, two_sided, update_noise
+from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch, probe_slope
+from optframe._derivatives.hessian_differences import GRADIENT_RTOL
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
+from optframe._values.arrays import Array, norm, row_norms
+
+# A gradient is not called wrong if its error moves x by less than this share, as that of a user's
+# own differences does.
+_HARMLESS = 2e-6
+# Nor is a column of a Jacobian that is out by less than this share.
+_COLUMN_RTOL = 1e-3
+
+
+class Fault(enum.Enum):
+    """What can be wrong with F at a point."""
+
+    KINK = enum.auto()
+    WRONG_GRADIENT = enum.auto()
+    UNDEFINED = enum.auto()
+
+
+@attrs.frozen
+class Diagnosis:
+    """What the probes found.
+
+    Attributes:
+        fault: What is wrong, if anything.
+        detail: The numbers behind the fault.
+        safety: The error in the gradient that is allowed, over the error found.
+        slope_error: If the gradient is out, but by too little to call it wrong: the error in the
+            change of F that it predicts, for a change of x by its own size.
+    """
+
+    fault: Fault | None = None
+    detail: str = ""
+    safety: float = math.inf
+    slope_error: float = 0.0
+
+
+def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagnosis:
+    """Measure the noise, and look for a fault. Usually 15 calls, and O(log n) more to blame one
+    component of the gradient. With ``look_aside``, it also tests the gradient a little way off,
+    where an error that vanishes at the point shows.
+    """
+    update_noise(objective, sample)
+    if wrong := _wrong_column(objective, sample):
+        return wrong
+    direction, slack = probe_direction(objective, sample), objective.slack(sample.fun)
+    if jump := _slope_jump(objective, sample, direction):
+        return Diagnosis(Fault.KINK, f"its slope jumps by {jump:.2g}", 0.0)
+    found = Diagnosis()
+    probe = probe_slope(objective, sample, direction)
+    if probe is not None and objective.given and not isinstance(objective, SquaresObjective):
+        found = _judge_gradient(objective, sample, direction, probe, slack)
+        if found.fault is None and (found.slope_error or look_aside):
+            found = _look_aside(objective, sample, direction, slack) or found
+    if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
+        probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
+    return Diagnosis(Fault.UNDEFINED, safety=0.0) if probe is None else found
+
+
+def _wrong_column(objective: Objective, sample: Sample) -> Diagnosis | None:
+    """Compare a Jacobian that the user gave with differences. At a minimum J'r shows no error."""
+    if not (isinstance(objective, SquaresObjective) and objective.given):
+        return None
+    given, measured = objective.jacobian(sample.x), objective.differenced(sample)
+    gaps = given.matrix - measured.matrix
+    allowed = _COLUMN_RTOL * np.maximum(given.norms, measured.norms) + 10 * measured.errors
+    # A column too slight to change the residuals is often too steep to be differenced.
+    allowed += _HARMLESS * math.sqrt(2 * sample.fun) / objective.sizes(sample.x)
+    excess = np.where(measured.errors > 0, row_norms(gaps.T) / allowed, 0.0)
+    if not excess[column := int(np.argmax(np.nan_to_num(excess)))] > 1:
+        return None
+    row = int(np.argmax(np.abs(gaps[:, column])))
+    unit = 1.0 if objective.scale is None else objective.scale[column]
+    detail = (
+        f"in the Jacobian, the derivative of the residual at index {row} by "
+        f"{objective.layout.name(column)} is given as {given.matrix[row, column] / unit:.6g}, but "
+        f"measures {measured.matrix[row, column] / unit:.6g}"
+    )
+    return Diagnosis(Fault.WRONG_GRADIENT, detail, float(1 / excess[column]))
+
+
+def _look_aside(
+    objective: Objective, sample: Sample, direction: Array, slack: float
+) -> Diagnosis | None:
+    aside = objective.nearby(sample, objective.inward(sample.x, -1e-2 * direction))
+    if not np.isfinite(objective.gradient(aside)).all():
+        return None
+    direction = probe_direction(objective, aside)
+    probe = probe_slope(objective, aside, direction)
+    found = (
+        Diagnosis() if probe is None else _judge_gradient(objective, aside, direction, probe, slack)
+    )
+    return found if found.fault else None
+
+
+def _judge_gradient(
+    objective: Objective, sample: Sample, direction: Array, probe: SlopeProbe, slack: float
+) -> Diagnosis:
+    """Name the component behind a probe's disagreement, if its error is large enough to matter."""
+    # F cannot bear out a slope that is too slight to change it, even across x's whole size.
+    if (gap := abs(probe.given - probe.measured)) <= slack:
+        return Diagnosis()
+    excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
+    if excess <= 1:
+        return Diagnosis(safety=1 / excess if excess else math.inf, slope_error=error)
+    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, _HARMLESS)
+    if mismatch is None:
+        return Diagnosis(safety=1.0, slope_error=error)
+    return Diagnosis(Fault.WRONG_GRADIENT, str(mismatch), 1 / excess)
+
+
+def _slope_jump(objective: Objective, sample: Sample, direction: Array) -> float:
+    """The jump in slope across the point, or 0 if it shrinks with the step as a smooth F's does."""
+    resolution, step = objective.floor.resolution(sample.fun), max(1e-6, 1e3 * objective.floor.eps)
+    while step <= 1e-2 and (offset := two_sided(objective, sample, step * direction)).any():
+        coarse = _second_difference(objective, sample, offset)
+        if abs(coarse) > 10 * SHRINK * resolution:
+            fine = _second_difference(objective, sample, offset / SHRINK) * SHRINK
+            if math.isfinite(coarse) and fine / coarse > 0.7:
+                return abs(fine) / norm(objective.to_user(offset))
+            break
+        step *= 100
+    return 0.0
+
+
+def _second_difference(objective: Objective, sample: Sample, offset: Array) -> float:
+    return objective.rise(sample, offset) + objective.rise(sample, -offset)

@@ -1,0 +1,87 @@
+"""The curvature of a fit, which lets the ending confirm it at few further calls.
+
+F's Hessian is J'J + S, where S sums each residual times its own Hessian. J'J stands in for it only
+on evidence that S is the smaller. Otherwise the curvature is measured as for any F, so that a
+saddle of a problem with large residuals is not taken for a minimum.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._curvature.model import Axis, Model
+from optframe._derivatives.squares import SquaresObjective
+from optframe._values.arrays import Array, Mask, norm, unequal_weights
+
+# J'J serves while S is below this share of it. It takes a share of 1 to hide a saddle.
+_MOST_OF_S = 0.75
+# A probe changes the residuals by this share of their norm, unless it would then move a variable by
+# more than this share of its size.
+_PROBE, _LONGEST = 0.1, 1e-2
+# An axis is weak if its whole size changes F by less than this share.
+_FAINT = 1e-7
+# At F = 0, flat directions are followed only to describe them, and only if they are this few.
+_MOST_DESCRIBED = 10
+
+
+def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) -> Model | None:
+    """The Gauss-Newton model, or None if it cannot be trusted."""
+    jacobian = objective.jacobian(here.x)
+    objective.learn_curvature(here, jacobian.norms * jacobian.norms)
+    firm, null, _ = jacobian.axes(free)
+    # A column that has all but died out promises much, but only far beyond where it holds.
+    faint = np.abs(firm / objective.sizes(here.x)).max(axis=1) ** 2 * here.fun * _FAINT > 1
+    firm, null = firm[~faint], np.vstack([null, firm[faint]])
+    weak = [Axis(vector / objective.relative(here.x, vector), 0.0) for vector in null]
+    model = attrs.evolve(Model.from_roots(free, firm, firm @ here.point.jac, weak), linearized=True)
+    if here.fun <= 2 * model.decrease + objective.floor.resolution(here.fun):
+        # The residuals are about to vanish, and S with them.
+        return attrs.evolve(model, weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
+    # Where J is zero in several directions, S alone decides, and it may curve downwards between
+    # them while it is flat along each.
+    if len(null) > 1:
+        return None
+    # S is taken at the minimum. The part of r that the step removes would swamp it in soft axes.
+    left = objective.residuals(here.x) + jacobian.matrix @ model.step
+    if not len(firm) or _small_by_values(objective, here, firm, left):
+        return attrs.evolve(model, smooth=True)
+    return model if _small_by_jacobians(objective, here, firm, left) else None
+
+
+def _small_by_values(objective: SquaresObjective, here: Sample, firm: Array, left: Array) -> bool:
+    """Whether S is plainly small along two mixtures of the ``firm`` axes. Each takes one call."""
+    residuals, matrix = objective.residuals(here.x), objective.jacobian(here.x).matrix
+    count, rounding = len(firm), objective.floor.resolution(here.fun)
+    for signs in ([1.0], [1.0, -1.0])[:count]:
+        x = _probe(objective, here, unequal_weights(count) * np.resize(signs, count), firm)
+        linear = matrix @ (x - here.x)
+        bend = 2 * abs(left @ (objective.residuals_at([x])[0] - residuals - linear))
+        # A mixture sees about 1 / count of any one eigenvalue.
+        if not count * (bend - rounding) <= _MOST_OF_S * (linear @ linear):
+            return False
+    return True
+
+
+def _small_by_jacobians(
+    objective: SquaresObjective, here: Sample, firm: Array, left: Array
+) -> bool:
+    """Whether two steps of the power method find S to be small. Each takes one Jacobian."""
+    jacobian, weights = objective.jacobian(here.x), unequal_weights(len(firm))
+    for _ in range(min(len(firm), 2)):
+        x = _probe(objective, here, weights, firm)
+        if not np.isfinite(objective.residuals(x)).all():
+            return False
+        weights = firm @ (left @ (objective.jacobian(x).matrix - jacobian.matrix))
+        if not 0 < (excess := norm(weights)) < math.inf:
+            return excess == 0
+    return excess <= _MOST_OF_S * norm(jacobian.root @ (x - here.x))
+
+
+def _probe(objective: SquaresObjective, here: Sample, weights: Array, firm: Array) -> Array:
+    """A point a short way along a mixture of the axes, or against it if a bound is in the way."""
+    offset = _PROBE * math.sqrt(2 * here.fun) / norm(weights) * weights @ firm
+    offset /= max(objective.relative(here.x, offset) / _LONGEST, 1.0)
+    inside = (objective.clip(here.x + offset) == here.x + offset).all()
+    return objective.clip(here.x + offset if inside else here.x - offset)

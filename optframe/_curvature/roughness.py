@@ -1,0 +1,94 @@
+"""Measures roughness: the jumps and dips that an ODE solver's step control, for one, leaves in F.
+
+Close up such an F is smooth, and each dip is a true local minimum. Only a wide look can tell it
+from the one that the user wants.
+"""
+
+import math
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._curvature.noise import bends, probe_direction, scatter, two_sided
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import Array
+
+# The scale that matters: a change in F by this share of |F| or of its fall, whichever is less. That
+# is wider than a dip, and narrower than the well itself.
+_SCALE = 0.25
+# It is looked for between these relative changes in x.
+_WIDEST, _NARROWEST = 3e-2, 1e-6
+# The relative error within which a parabola shows that F is smooth.
+_PARABOLIC = 0.02
+_NODES = np.array([-1.0, -0.77, -0.49, -0.26, 0.0, 0.23, 0.5, 0.74, 1.0])
+_MOST_TABLES = 4
+# Scatter below this share of F's whole change across a table is taken for F's true shape.
+_SMOOTH = 3e-3
+# So is scatter that a polynomial of higher degree reduces to this share.
+_RESOLVED = 0.03
+
+
+def update_roughness(objective: Objective, here: Sample, fall: float, *, effort: int) -> bool:
+    """Whether an F with no gradient is rough. If it is, that becomes its floor."""
+    if not (objective.given or objective.floor.rough):
+        level = _measure(objective, here, fall, effort=effort)
+        if level > objective.floor.resolution(here.fun):
+            objective.learn_noise(here, level, rough=True)
+    return objective.floor.rough
+
+
+def _measure(objective: Objective, here: Sample, fall: float, *, effort: int) -> float:
+    """The standard deviation of F about its trend, or 0 if F is smooth.
+
+    With no ``effort``, two calls settle it wherever F is a parabola. Otherwise it looks at narrower
+    and narrower spacings, for 8 calls each, until that many have shown F to be smooth.
+    """
+    offset = _wide_offset(objective, here, fall)
+    if offset is None or (not effort and _parabolic(objective, here, offset)):
+        return 0.0
+    for _ in range(_MOST_TABLES):
+        level, certain = _table(objective, here, offset)
+        if level <= objective.slack(here.fun, ulps=1e4):
+            effort -= 1
+            if effort <= 0:
+                break
+        elif certain:
+            return level
+        offset = offset / (4 if level else 30)  # A jump stands out as F's curvature fades.
+    return 0.0
+
+
+def _table(objective: Objective, here: Sample, offset: Array) -> tuple[float, bool]:
+    """F's scatter across ``offset`` on both sides, and whether that is roughness, and no kink."""
+    rises = np.array([objective.rise(here, node * offset) for node in _NODES])
+    if not np.isfinite(rises).all():
+        return 0.0, False
+    level = scatter(_NODES, rises, 3)
+    if level <= _SMOOTH * np.ptp(rises) or scatter(_NODES, rises, 6) < _RESOLVED * level:
+        return 0.0, False
+    # A well or a kink never turns from convex to concave and back. A jump does.
+    convex = np.flatnonzero(bends(_NODES, rises) > 0)
+    return level, bool((np.diff(convex) > 1).any())
+
+
+def _wide_offset(objective: Objective, here: Sample, fall: float) -> Array | None:
+    """An offset across which F changes on the scale that matters, or None if that is tiny."""
+    wanted = _SCALE * min(abs(here.fun), fall)
+    offset, width = two_sided(objective, here, -_WIDEST * probe_direction(objective, here)), _WIDEST
+    if not (wanted > 1e-12 * fall and offset.any()):
+        return None
+    while width > _NARROWEST:
+        change = abs(objective.rise(here, offset))
+        if change <= wanted:
+            return offset
+        shrink = 0.8 * math.sqrt(wanted / change) if change < math.inf else 0.1
+        offset, width = offset * shrink, width * shrink
+    return None
+
+
+def _parabolic(objective: Objective, here: Sample, offset: Array) -> bool:
+    """Whether F leaves its tangent four times as far across ``offset`` as across half of it."""
+    linear = float(objective.gradient(here) @ offset)
+    far = objective.rise(here, offset) - linear
+    near = objective.rise(here, offset / 2) - linear / 2
+    return abs(far - 4 * near) <= _PARABOLIC * far + 5 * objective.floor.resolution(here.fun)

@@ -1,0 +1,1 @@
+"""Gradients, Jacobians and Hessians: as the user gives them, or by differences."""

@@ -1,0 +1,166 @@
+"""Jacobians by differences, with steps fitted to each column and to the residuals' error."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._derivatives.jacobian import Jacobian
+from optframe._derivatives.lengths import LONGEST, difference_steps
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.stencil import Scheme, Shown, take_differences
+from optframe._values.arrays import Array, Mask, norm, row_norms, unequal_weights
+
+Evaluate: TypeAlias = Callable[[Iterable[Array]], Array]
+
+# A variable's size is at least this share of the distance that changes them by that term.
+_LEAST_SIZE = 1e-3
+# A change in the residuals is visible once it is this many times their error.
+_VISIBLE = 4.0
+# At most so many soft directions are differenced again, across this share of the lengths.
+_MOST_SHARPENED, _SHARPENING = 3, 1e-2
+
+
+class JacobianDifferences:
+    """What the differences of one fit have learnt.
+
+    Attributes:
+        noise: The noise in the residuals, as a share of their largest term. It is taken to fall
+            with that term until a measurement says otherwise, so that it never excuses a point.
+        norms: The norm of each column, or NaN if it has not been seen.
+        lengths: The distance across which each column changes by its own size, where it is known.
+    """
+
+    def __init__(self, scheme: Scheme, size: int) -> None:
+        self._scheme = scheme
+        self.noise = 0.0
+        self.norms = np.full(size, math.nan)
+        self.lengths = np.full(size, math.inf)
+
+    def learn_noise(self, at: Sample, noise: float, count: int) -> None:
+        """Take in the ``noise`` of F, as the work of ``count`` noisy residuals."""
+        self.noise = _in_residuals(noise, at.fun, count) / (self.largest_term(at) or math.inf)
+        self.norms[:], self.lengths[:] = math.nan, math.inf  # They were seen through that noise.
+
+    def largest_term(self, at: Sample) -> float:
+        """The norm of the largest term in the residuals, such as the data that they fit."""
+        return float(np.fmax.reduce(self.norms * np.abs(at.x), initial=math.sqrt(2 * at.fun)))
+
+    def jacobian(
+        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, order: int = 0
+    ) -> Jacobian:
+        """The Jacobian by the run's formula, or by that of a given ``order``."""
+        outputs, scheme = _Residuals(self, objective, at, residuals, evaluate), self._scheme
+        if order:
+            found = take_differences(objective, outputs, order, scheme.movable)
+        else:
+            found = scheme.differentiate(objective, outputs)
+        return Jacobian(found.slopes.T, outputs.errors(np.abs(found.steps), order or scheme.order))
+
+    def sharpened(
+        self,
+        objective: Objective,
+        at: Sample,
+        residuals: Array,
+        evaluate: Evaluate,
+        of: Jacobian,
+        free: Mask,
+    ) -> Jacobian | None:
+        """The Jacobian with its softest directions differenced along themselves, if that helps.
+
+        In a line through timestamps, for one, they are lost when the columns are subtracted.
+        """
+        basis = np.vstack(of.axes(free)[:2])
+        if of.sharp or not (soft := of.soft(basis)).any():
+            return None
+        basis /= row_norms(basis * of.errors)[:, None]
+        images, helped = basis @ of.matrix.T, False
+        outputs = _Residuals(self, objective, at, residuals, evaluate)
+        for index in np.flatnonzero(soft)[-_MOST_SHARPENED:]:
+            length = _SHARPENING / (np.abs(basis[index]) / outputs.lengths()).max()
+            offset = (
+                at.x + min(length, objective.room_along(at.x, basis[index]) / 2) * basis[index]
+            ) - at.x
+            ahead, behind = evaluate([at.x + offset, at.x - offset])
+            error = outputs.resolution() / _VISIBLE + norm(ahead + behind - 2 * residuals)
+            if 0 < error < norm(offset * of.errors):
+                basis[index], images[index], helped = (
+                    offset / error,
+                    (ahead - behind) / 2 / error,
+                    True,
+                )
+        return of.sharpened(free, basis, images) if helped else None
+
+    def surprise(
+        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, of: Jacobian
+    ) -> float:
+        """How many times its expected error a Jacobian's prediction for one short step has."""
+        self.norms = np.where(of.norms > 0, of.norms, math.nan)
+        outputs, x = _Residuals(self, objective, at, residuals, evaluate), at.x
+        offset = objective.inward(x, -3 * unequal_weights(x.size) * outputs.steps(1))
+        offset = (ahead := objective.clip(x + offset)) - x
+        miss = norm(evaluate([ahead])[0] - residuals - of.matrix @ offset)
+        errors = outputs.errors(np.abs(offset), 1) + of.errors
+        return miss and miss / (norm(errors * offset) or 1e-300)
+
+
+class _Residuals:
+    """Implements ``Outputs``, for the residuals."""
+
+    def __init__(
+        self,
+        known: JacobianDifferences,
+        objective: Objective,
+        sample: Sample,
+        residuals: Array,
+        evaluate: Evaluate,
+    ) -> None:
+        self._known, self._objective, self._sample, self._at = known, objective, sample, evaluate
+        self.x, self.values = sample.x, residuals
+        self._given_noise = _in_residuals(objective.given_noise, sample.fun, residuals.size)
+        self._update()
+
+    def at(self, points: Iterable[Array]) -> Array:
+        return self._at(points)
+
+    def resolution(self) -> float:
+        return _VISIBLE * self._error
+
+    def lengths(self) -> Array:
+        return self._lengths
+
+    def steps(self, order: int) -> Array:
+        eps, changes = self._objective.floor.eps, self._known.norms * self._lengths
+        precision = np.fmax(self._error / changes, self._error / self._term if self._term else eps)
+        return difference_steps(self.x, self._lengths, precision, order, eps)
+
+    def learn(self, shown: Shown) -> None:
+        (indices, slopes, bends, steps, seen), known = shown, self._known
+        hidden = self.resolution() / steps
+        known.norms[indices] = np.where(seen, np.maximum(slopes, hidden), math.nan)
+        if bends is not None:
+            curved = seen & (bends * steps > _VISIBLE * hidden)
+            known.lengths[indices] = np.where(curved, np.maximum(slopes / bends, steps), math.inf)
+            sizes = _LEAST_SIZE * np.fmin(self._term / slopes, known.lengths[indices])
+            self._objective.known.enlarge(indices[seen], np.fmax(steps / LONGEST, sizes)[seen])
+        self._objective.learn_curvature(self._sample, known.norms * known.norms)
+        self._update()
+
+    def errors(self, steps: Array, order: int) -> Array:
+        """The norm of the error in each column, from rounding and truncation."""
+        truncation = np.fmax(self._known.norms * (steps / self._lengths) ** order / 10, 0.0)
+        errors: Array = self._error / np.where(steps > 0, steps, math.inf) + truncation
+        return errors
+
+    def _update(self) -> None:
+        known, objective = self._known, self._objective
+        self._term = term = known.largest_term(self._sample)
+        self._error = objective.floor.eps * term + max(known.noise * term, self._given_noise)
+        self._lengths: Array = np.minimum(objective.sizes(self.x), known.lengths)
+
+
+def _in_residuals(noise: float, fun: float, count: int) -> float:
+    """The norm of the independent errors in the residuals that would put ``noise`` in F."""
+    return noise and noise * math.sqrt(count / (2 * fun + noise))

@@ -1,0 +1,86 @@
+"""The distance over which each variable matters, and the one rule for every difference step.
+
+A variable's size is a guess: its magnitude, or that of its start. Its length is measured: the
+distance across which its curvature changes F by F's own scale. A peak's centre at a Julian date has
+a size of 2e6 and a length of 0.02.
+"""
+
+import math
+
+import numpy as np
+
+from optframe._calls.calls import LARGE
+from optframe._values.arrays import Array
+from optframe._values.floor import Floor
+
+LONGEST = 0.1
+"""No difference step is longer than this share of its variable's length."""
+# Nor is one shorter than so many roundings of its variable.
+_LEAST_ULPS = 16.0
+# Where F has all but vanished, this share of its fall stands in for its value.
+_SHARE_OF_FALL = 1e-6
+# F may hold a constant, so its value counts for no more than its fall, up to this factor.
+_MOST_OFFSET = 1e4
+# A noisy F must change by many noise levels to show its shape.
+_NOISE_LEVELS = 1e4
+# A guess may make a variable's size at most this many times its length.
+_WIDEST = 1e3
+
+
+def difference_steps(x: Array, lengths: Array, precision: Array, order: int, eps: float) -> Array:
+    """The steps that balance rounding against truncation (Gill, Murray, Saunders and Wright, 1983).
+
+    ``precision`` is the error in what is differenced, over its change across each length. ``order``
+    is 1 for a forward difference, and 2 for a central one or a second derivative.
+    """
+    shares = np.sqrt(precision) if order == 1 else np.cbrt(3 * precision)
+    steps: Array = np.maximum(np.minimum(shares, LONGEST) * lengths, _LEAST_ULPS * eps * np.abs(x))
+    return steps
+
+
+def scale_of(fun: float, fall: float, floor: Floor) -> float:
+    """The change in F across which it may take another shape. That is usually its own value."""
+    least = max(floor.eps * floor.stiffness, _SHARE_OF_FALL * min(fall, floor.stiffness))
+    return min(abs(fun), max(fall, abs(fun) / _MOST_OFFSET)) + least + _NOISE_LEVELS * floor.noise
+
+
+def compact(vector: Array) -> Array:
+    """A copy that need not be exact. For a large problem it takes half the memory."""
+    return vector.astype(np.float32 if vector.size > LARGE else np.float64)
+
+
+class Lengths:
+    """What a run has learnt of its variables.
+
+    Attributes:
+        typical: The size that each variable is guessed to have while it is near zero.
+        curvature: F's second derivative along each variable, or NaN where that is not known.
+    """
+
+    def __init__(self, start: Array, *, scaled: bool) -> None:
+        small = compact(np.abs(start))
+        self.typical = np.where((small > 0) & (small < 1) & (not scaled), small, 1)
+        self.curvature: Array | float = math.nan
+        self._least_size = self.typical
+
+    def learn(self, curvature: Array, scale: float, stiffness: float) -> None:
+        """Take in the curvature. It may show that a variable's guessed size is far too large."""
+        self.curvature = curvature
+        widest = max(_WIDEST**2 * scale, stiffness) or math.nan
+        self._least_size = np.fmin(self.typical, np.sqrt(widest / curvature))
+
+    def forget(self) -> None:
+        """Go back to the guesses."""
+        self.curvature, self._least_size = math.nan, self.typical
+
+    def enlarge(self, indices: np.ndarray | slice, sizes: Array) -> None:
+        """A tiny start is a variable's size only if F responds on that scale. Take in others."""
+        self.typical[indices] = np.fmax(self.typical[indices], np.minimum(sizes, 1.0))
+
+    def sizes(self, x: Array) -> Array:
+        """Each variable's magnitude, unless it is near zero."""
+        return np.maximum(np.abs(x), self._least_size)
+
+    def measured(self, x: Array, scale: float) -> Array:
+        """The distance across which each variable changes F by ``scale``, up to its size."""
+        return np.fmin(self.sizes(x), np.sqrt(np.divide(scale or math.nan, self.curvature)))

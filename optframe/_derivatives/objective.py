@@ -1,0 +1,257 @@
+"""F with its gradient. It works in the solver's units, x / x_scale."""
+
+import contextlib
+import copy
+import math
+import weakref
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from optframe._calls.calls import Calls, Setting
+from optframe._calls.sample import Sample
+from optframe._calls.user_function import Source
+from optframe._derivatives.lengths import Lengths, difference_steps, scale_of
+from optframe._values.arrays import Array, norm
+from optframe._values.point import HessianSource, Point
+from optframe._values.status import Halt, Status
+
+# Terms that cancel inside F may leave this many roundings of its value and its fall.
+_CANCELLING_ULPS = 100.0
+_NOTHING = contextlib.nullcontext()
+
+
+class Hessian(Protocol):
+    """The Hessian at one point."""
+
+    def matrix(self) -> Array:
+        """All of it, n by n and symmetric."""
+        ...
+
+    def times(self, vector: Array) -> Array:
+        """Its product with a finite vector other than zero."""
+        ...
+
+
+class SuppliedHessians(Protocol):
+    """Hessians that the user or a gradient provider computes."""
+
+    @property
+    def source(self) -> HessianSource:
+        """Who computes them."""
+        ...
+
+    def at(self, point: Point) -> Hessian | None:
+        """The Hessian at a point, or None if differences must stand in for it."""
+        ...
+
+
+class Objective(Calls):
+    """F with the gradient that the user gave. It remembers the best point.
+
+    Subclasses get their gradients in other ways. Callers need to know only what these say of it.
+
+    Attributes:
+        given: Whether the gradient is the user's, and so may be wrong.
+        exact: Whether it is as accurate as a formula's.
+        from_values: Whether it is differenced from F's values, and so cannot see below their floor.
+        coarse: Whether those differences are forward ones.
+        gradient_cost: The calls of F that one gradient takes.
+    """
+
+    given = exact = True
+    from_values = coarse = False
+    gradient_cost = 0
+
+    def __init__(self, source: Source, start: Array, setting: Setting) -> None:
+        super().__init__(source, setting)
+        self.known = Lengths(start, scaled=setting.scale is not None)
+        self.hessians: SuppliedHessians | None = None
+        self.best: Sample | None = None
+        self.best_with_gradient: Sample | None = None
+        self._first_fun, self._measured = math.nan, False
+        self._queries: object = None
+        self._link: weakref.ref[Any] | None = None
+
+    def answer_with(self, queries: object) -> None:
+        """Have ``queries`` answer what plugins ask of this run's points."""
+        self._queries, self._link = queries, weakref.ref(queries)
+
+    def move_to(self, x: Array) -> None:
+        """Make ``x`` the current point."""
+        super().move_to(x)
+        if self._measured and self.exact:
+            self.forget_curvature()  # No exact gradient would bring it up to date.
+
+    def sample(self, x: Array) -> Sample:
+        """Evaluate F at ``x``, which must be inside the box, and is not copied."""
+        sample, jac = self._known(x), None
+        if sample is None:
+            if self.max_evals < math.inf or self.deadline < math.inf:
+                # Keep enough in hand to finish the gradient, should this be the best point.
+                self.afford(1 + self.gradient_cost if self.nfev else 1)
+            sample, jac = self._evaluate(x)
+        if self.best is None:
+            self.best, self._first_fun = sample, sample.fun
+        elif sample.fun < self.best.fun:
+            if sample.fun == -math.inf:
+                raise Halt(Status.UNBOUNDED)
+            self.best = sample
+        if jac is not None:
+            self._attach(sample, jac)
+        return sample
+
+    def nearby(self, sample: Sample, offset: Array) -> Sample:
+        """The sample at ``offset`` from another, or as far as is allowed."""
+        x = self.clip(sample.x + offset)
+        return self.sample(x) if (x != sample.x).any() else sample
+
+    def rise(self, sample: Sample, offset: Array) -> float:
+        """The change in F from ``sample`` to ``offset`` away, or as far as is allowed."""
+        return self.nearby(sample, offset).fun - sample.fun
+
+    def gradient(self, sample: Sample, near: Sample | None = None) -> Array:
+        """The gradient at ``sample``, computed once. What was measured ``near`` it saves calls."""
+        if sample.jac is not None:
+            return sample.jac
+        if sample.fun == math.inf:
+            return np.full(sample.x.size, math.nan)
+        best = self.best
+        if self.gradient_cost and best is not None and best.jac is None and best.fun < sample.fun:
+            self.afford(2 * self.gradient_cost)  # The best point's gradient comes first.
+        with self._aside(sample.x):
+            jac = self._differentiate(sample, near)
+        self.njev += 1
+        self._attach(sample, jac)
+        return jac
+
+    def probe_gradient(self, x: Array) -> Array:
+        """The gradient at a point that is no candidate for the answer. ``x`` is not copied.
+
+        F comes first, as at any other point, so the gradient is asked for only where F is defined.
+        """
+        self.afford(1 + self.gradient_cost)
+        sample, jac = self._evaluate(x)
+        self._forget(x)  # It is not given its gradient, so it must not be found again.
+        if not math.isfinite(sample.fun):
+            return np.full(x.size, math.nan)
+        if jac is None:
+            jac = self._differentiate(sample, None)
+            self.njev += 1
+        return jac
+
+    def slope(self, sample: Sample, vector: Array) -> float | None:
+        """The derivative along ``vector``, if that costs less than the gradient."""
+        return None
+
+    def newton_step(self, sample: Sample) -> Array | None:
+        """An estimate of Newton's step, if there is one that costs no call."""
+        return None
+
+    def refine(self, sample: Sample) -> bool:
+        """Make the gradient at ``sample`` more accurate, if it needs that. True if it was done."""
+        return False
+
+    def contradicted(self, sample: Sample) -> bool:
+        """Whether a cheap test shows the derivatives at ``sample`` to be worse than was thought."""
+        return False
+
+    def learn_noise(self, sample: Sample, noise: float, *, rough: bool) -> bool:
+        """Take in a measurement of the noise at ``sample``. True if it changes what F can show."""
+        before = self.floor.resolution(sample.fun)
+        self.floor = self.floor._replace(noise=max(noise, self.given_noise), rough=rough)
+        return not before / 8 <= self.floor.resolution(sample.fun) <= 2 * before
+
+    def learn_curvature(self, at: Sample, curvature: Array) -> None:
+        """Take in F's second derivative along each variable. It is NaN where it is not known."""
+        curvature = np.abs(curvature)
+        terms = curvature * at.x * at.x
+        stiffness = float(terms.sum(where=terms < math.inf))
+        self.floor, self._measured = self.floor._replace(stiffness=stiffness), True
+        self.known.learn(curvature, self.scale_at(at.fun), stiffness)
+
+    def learn_stiffness(self, stiffness: float) -> None:
+        """Take in an estimate of the floor's stiffness, from a probe along some one direction."""
+        if self.floor.stiffness < stiffness < math.inf:
+            self.floor, self._measured = self.floor._replace(stiffness=stiffness), True
+
+    def forget_curvature(self) -> None:
+        """Go back to guessing the lengths."""
+        self.floor, self._measured = self.floor._replace(stiffness=0.0), False
+        self.known.forget()
+
+    def sizes(self, x: Array) -> Array:
+        """Each variable's magnitude, unless it is near zero."""
+        return self.known.sizes(x)
+
+    def relative(self, x: Array, step: Array) -> float:
+        """The largest change that ``step`` makes in any variable, as a share of its size."""
+        return float((np.abs(step) / self.known.sizes(x)).max())
+
+    def scale_at(self, fun: float) -> float:
+        """The change in F across which it may take another shape."""
+        return scale_of(fun, self._fall(fun), self.floor)
+
+    def slack(self, fun: float, ulps: float = _CANCELLING_ULPS) -> float:
+        """A change from ``fun`` so small that cancellation inside an honest F could explain it."""
+        span = abs(fun) + self._fall(fun)
+        return self.floor.resolution(fun) + ulps * self.floor.eps * span
+
+    def lengths(self, at: Sample | Point) -> Array:
+        """The distance over which each variable matters: its size, unless it was measured."""
+        return self.known.measured(at.x, self.scale_at(at.fun))
+
+    def reach(self, at: Sample | Point) -> Array:
+        """What a variable's digits are counted in: its magnitude, or its length if that is more."""
+        return np.maximum(np.abs(at.x), self.lengths(at))
+
+    def steps(self, at: Sample | Point, order: int) -> Array:
+        """The step in each variable for a difference of F, or of its gradient."""
+        floor, scale = self.floor, self.scale_at(at.fun)
+        lengths = self.known.measured(at.x, scale)
+        changes = self.known.curvature * lengths * lengths
+        precision = floor.error(scale) / np.where(changes > 0, changes, scale)
+        return difference_steps(at.x, lengths, np.fmax(precision, floor.eps), order, floor.eps)
+
+    def _aside(self, x: Array) -> contextlib.AbstractContextManager[None]:
+        """The lengths at a probe must not replace those at the point that is being examined."""
+        aside = self.examined is not None and x is not self.examined
+        return self._restoring() if aside else _NOTHING
+
+    @contextlib.contextmanager
+    def _restoring(self) -> Iterator[None]:
+        stiffness, known = self.floor.stiffness, copy.copy(self.known)
+        try:
+            yield
+        finally:
+            self.floor, self.known = self.floor._replace(stiffness=stiffness), known
+
+    def _fall(self, fun: float) -> float:
+        return max(self._first_fun - fun, 0.0)
+
+    def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
+        return self._given_gradient(sample.x)
+
+    def _differentiate_again(self, sample: Sample) -> None:
+        jac = self._differentiate(sample, None)
+        self.njev += 1
+        if np.isfinite(jac).all():
+            self._attach(sample, jac)
+
+    def _attach(self, sample: Sample, jac: Array) -> None:
+        """Give ``sample`` its gradient, and remember it if it is the best with a usable one."""
+        jac.setflags(write=False)
+        sample.jac, sample.gradient_norm, sample.coarse = jac, norm(jac), self.coarse
+        if self.box is None:
+            sample.point = Point(sample.x, sample.fun, jac, None, (), self._link)
+        else:
+            sample.point = self.box.point(sample.x, sample.fun, jac, self._link)
+            if sample.gradient_norm < math.inf:
+                sample.gradient_norm = norm(sample.point.jac)
+        known = self.best_with_gradient
+        if sample.gradient_norm < math.inf:
+            if known is None or sample.fun <= known.fun:
+                self.best_with_gradient = sample
+        elif self.best is sample and known is not None:
+            self.best = known

@@ -1,0 +1,274 @@
+"""The objective F = |r|^2 / 2, which also keeps the residuals and their Jacobian."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optframe._calls.calls import Calls, Setting
+from optframe._calls.residual_function import ResidualFunction, half_square
+from optframe._calls.sample import Sample
+from optframe._derivatives.jacobian import Jacobian
+from optframe._derivatives.jacobian_differences import JacobianDifferences
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.stencil import Scheme
+from optframe._values.arrays import Array, Mask
+from optframe._values.errors import UndefinedStart
+
+# Besides those of the current and the best point, this many of the latest are kept.
+_KEPT_RESIDUALS, _KEPT_JACOBIANS = 6, 1
+# Forward differences will do while the least singular value is this many times their error. They
+# then move x by less than 1e-3 of a standard error, and change that error by as little.
+_FORWARD_MARGIN = 1e3
+# A test contradicts a Jacobian if it finds this many times the error that was expected.
+_SURPRISE = 30.0
+# A derivative from a formula, and its factorization, are good to about this many roundings.
+_FORMULA_ULPS = 4.0
+# A differenced Jacobian still serves after a step of this share of each variable's length.
+_NEARBY = 1e-5
+
+
+class _Evaluation(NamedTuple):
+    sample: Sample
+    residuals: Array
+
+
+class SquaresObjective(Objective):
+    """Its gradient is J'r. ``scheme`` differences J, or checks a Jacobian that the user gave."""
+
+    def __init__(
+        self, source: ResidualFunction, start: Array, setting: Setting, scheme: Scheme
+    ) -> None:
+        super().__init__(source, start, setting)
+        self.function = source
+        self.given = source.has_jacobian
+        self.exact = self.given or scheme.complex
+        self._scheme = scheme
+        self._differences = JacobianDifferences(scheme, start.size)
+        self._current = start.tobytes()
+        self._evaluations: dict[bytes, _Evaluation] = {}
+        self._jacobians: dict[bytes, Jacobian] = {}
+        self._use_scheme(central=setting.noise > 0)
+
+    def move_to(self, x: Array) -> None:
+        """Make ``x`` the current point."""
+        Calls.move_to(self, x)  # Each Jacobian brings the curvature up to date.
+        self._current = x.tobytes()
+        if self._differences.noise and (known := self._evaluations.get(self._current)):
+            noise = self._differences.noise * self._differences.largest_term(known.sample)
+            spread = math.sqrt((2 * known.sample.fun + noise * noise) / self.function.count)
+            self.floor = self.floor._replace(noise=max(self.given_noise, noise * spread))
+
+    def residuals(self, x: Array) -> Array:
+        """The residuals at ``x``. They are NaN where they are undefined."""
+        if (key := x.tobytes()) not in self._evaluations:
+            self._forget(x)
+            self.sample(x)
+        return self._evaluations[key].residuals
+
+    def residuals_at(self, points: Iterable[np.ndarray]) -> Array:
+        """The residuals at the points of a difference formula, a row for each."""
+        batch = [self.to_user(x) for x in points]
+        matrix = np.empty((len(batch), self.function.count))
+        live: Iterator[Array] | None = None
+        position = 0
+
+        def compute() -> Array:
+            # A journal may hold the first part of the batch, which is then not submitted.
+            nonlocal live, position
+            if live is None or position != index:
+                live, position = self.function.many(batch[index:], self.executor), index
+            position += 1
+            return next(live)
+
+        self.afford(len(batch))
+        for index, x in enumerate(batch):
+            self.afford(0)
+            kind = "imaginary" if x.dtype.kind == "c" else "residuals"
+            answer = self.recorded(kind, x.view(np.float64), compute)
+            self.nfev += 1
+            matrix[index] = answer if answer.size else math.nan
+        return matrix
+
+    def jacobian(self, x: Array) -> Jacobian:
+        """The Jacobian at ``x``, with its error and its factors."""
+        if (key := x.tobytes()) not in self._jacobians:
+            with self._aside(x):
+                sample = Sample(x, half_square(self.residuals(x)))
+                self._jacobians[key] = self._measure_jacobian(sample)
+            self.njev += 1
+        return self._jacobians[key]
+
+    def newton_step(self, sample: Sample) -> Array:
+        """The Gauss-Newton step."""
+        bounds = sample.point.bounds
+        free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
+        firm = self.jacobian(sample.x).axes(free).firm
+        step: Array = -(firm @ sample.point.jac) @ firm
+        return step
+
+    def refine(self, sample: Sample) -> bool:
+        """Difference J more accurately, if its error blurs a direction. True if that was done."""
+        x, free = sample.x, self.inside(sample.x)
+        if self.exact or not free.any():
+            return False
+        if central := self._scheme.can_refine and self._blurs(x, 1.0):
+            self.afford(2 * self.gradient_cost)
+            self._use_scheme(central=True)
+            self._differentiate_again(sample)
+        if self._scheme.order == 1 or not self._scheme.fitted:
+            return central
+        residuals, jacobian = self.residuals(x), self.jacobian(x)
+        sharper = self._differences.sharpened(
+            self, sample, residuals, self.residuals_at, jacobian, free
+        )
+        if sharper is not None:
+            self._jacobians[x.tobytes()] = sharper
+            self._attach(sample, residuals @ sharper.matrix)
+        return central or sharper is not None
+
+    def contradicted(self, sample: Sample) -> bool:
+        """Whether the residuals at one more point are not as the Jacobian predicts."""
+        if self._scheme.complex or not (self._scheme.fitted and self._scheme.movable.size):
+            return False
+        x = sample.x
+        excess = self._differences.surprise(
+            self, sample, self.residuals(x), self.residuals_at, self.jacobian(x)
+        )
+        return not excess <= _SURPRISE and (self.given or self._blurs(x, excess))
+
+    def differenced(self, sample: Sample) -> Jacobian:
+        """The Jacobian by central differences, against which the user's can be checked."""
+        residuals = self.residuals(sample.x)
+        return self._differences.jacobian(self, sample, residuals, self.residuals_at, order=2)
+
+    def learn_noise(self, sample: Sample, noise: float, *, rough: bool) -> bool:
+        """As for any F. Only a failure leads here, so differences also turn central."""
+        changed = super().learn_noise(sample, noise, rough=rough)
+        self._differences.learn_noise(sample, noise, self.function.count)
+        if self.exact or not (changed or self._scheme.can_refine):
+            return changed
+        self._use_scheme(central=True)
+        self._differentiate_again(sample)
+        return True
+
+    def inside(self, x: Array) -> Mask:
+        """The variables that lie on no bound."""
+        return np.ones(x.size, dtype=bool) if self.box is None else self.box.room(x) > 0
+
+    def _blurs(self, x: Array, excess: float) -> bool:
+        """Whether ``excess`` times the Jacobian's expected error would matter in some direction."""
+        if not (free := self.inside(x)).any():
+            return False
+        axes = self.jacobian(x).axes(free)
+        full_rank = len(axes.firm) == min(free.sum(), self.function.count)
+        return not (full_rank and axes.margin >= _FORWARD_MARGIN * excess)
+
+    def _use_scheme(self, *, central: bool) -> None:
+        if not self.given:
+            if central:
+                self._scheme.refine()
+            self.gradient_cost = self._scheme.cost
+
+    def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
+        x.setflags(write=False)
+        user_x, function = self.to_user(x), self.function
+        residuals = self.recorded("residuals", user_x, lambda: function.residuals(user_x))
+        self.nfev += 1
+        function.count = function.count or residuals.size
+        if (eps := max(self.source.eps, function.eps)) > self.floor.eps:
+            self.floor = self.floor._replace(eps=eps)
+        if self.nfev == 1:
+            _require_finite(residuals)
+        sample = self._keep(x, half_square(residuals))
+        self._drop_old(self._evaluations, _KEPT_RESIDUALS - 1)
+        self._evaluations[x.tobytes()] = _Evaluation(
+            sample, residuals if residuals.size else np.full(function.count, math.nan)
+        )
+        return sample, None
+
+    def _known(self, x: Array) -> Sample | None:
+        known = self._evaluations.get(x.tobytes())
+        return super()._known(x) or (None if known is None else known.sample)
+
+    def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
+        x, jacobian = sample.x, None
+        if near is not None and not self.given:
+            lengths = np.minimum(self.reach(near), self._differences.lengths)
+            if (np.abs(x - near.x) <= _NEARBY * lengths).all():
+                jacobian = self._jacobians.get(near.x.tobytes())
+        residuals = self.residuals(x)
+        self._drop_old(self._jacobians, _KEPT_JACOBIANS - 1)
+        jacobian = self._jacobians[x.tobytes()] = jacobian or self._measure_jacobian(sample)
+        if not np.isfinite(jacobian.norms).all():
+            self._refuse_as_start(jacobian)
+            return np.full(x.size, math.nan)
+        gradient: Array = residuals @ jacobian.matrix
+        return gradient
+
+    def _measure_jacobian(self, sample: Sample) -> Jacobian:
+        scheme, eps, x = self._scheme, self.floor.eps, sample.x
+        if self.given:
+            matrix = self._given_jacobian(x)
+            eps = max(eps, self.function.jacobian_eps(matrix))
+        elif scheme.complex:
+            matrix, steps = np.zeros((x.size, self.function.count)).T, scheme.fixed_steps(self, x)
+            points = x + 1j * np.diag(steps)[scheme.movable]
+            matrix[:, scheme.movable] = self.residuals_at(points).T / steps[scheme.movable]
+        else:
+            return self._differences.jacobian(self, sample, self.residuals(x), self.residuals_at)
+        jacobian = Jacobian(matrix, _FORMULA_ULPS * eps * math.sqrt(x.size))
+        self._differences.norms = np.where(jacobian.norms > 0, jacobian.norms, math.nan)
+        self.learn_curvature(sample, jacobian.norms * jacobian.norms)
+        return jacobian
+
+    def _given_jacobian(self, x: Array) -> Array:
+        user_x, function = self.to_user(x), self.function
+
+        def compute() -> Array:
+            if function.needs_residuals(user_x):
+                self.afford(1)
+                self.nfev += 1
+            return function.jacobian(user_x)
+
+        matrix = self.recorded("jacobian", user_x, compute).reshape(-1, x.size)
+        if self.scale is not None:
+            matrix = matrix * self.scale
+        if (box := self.box) is not None and not np.isfinite(
+            matrix[:, box.lower == box.upper]
+        ).all():
+            matrix = np.where(box.lower == box.upper, 0.0, matrix)
+        return matrix
+
+    def _drop_old(self, kept: dict[bytes, Any], latest: int) -> None:
+        """Drop all but the ``latest`` entries, and those of the current and the best point."""
+        if len(kept) <= latest:
+            return
+        needed = [best.x.tobytes() for best in (self.best, self.best_with_gradient) if best]
+        others = [key for key in kept if key != self._current and key not in needed]
+        for key in others[: max(len(others) - latest, 0)]:
+            del kept[key]
+
+    def _refuse_as_start(self, jacobian: Jacobian) -> None:
+        if self.best_with_gradient is None and not np.isfinite(jacobian.matrix).all():
+            row, column = map(int, np.argwhere(~np.isfinite(jacobian.matrix))[0])
+            raise UndefinedStart(
+                f"The Jacobian at x0 is not finite: the derivative of the residual at index {row} "
+                f"by {self.layout.name(column)} is {jacobian.matrix[row, column]}. Start from a "
+                "point where the model is smooth."
+            )
+
+
+def _require_finite(residuals: Array) -> None:
+    if not residuals.size:
+        raise UndefinedStart(
+            "The residuals at x0 are undefined: the function raised an error that catch names. "
+            "Start from a point where the model is defined."
+        )
+    if (bad := np.flatnonzero(~np.isfinite(residuals))).size:
+        raise UndefinedStart(
+            f"The residuals at x0 are not finite: the first is {residuals[bad[0]]}, at index "
+            f"{bad[0]} ({bad.size} of {residuals.size} in all). Drop any missing data, and start "
+            "from a point where the model is defined."
+        )

@@ -1,0 +1,250 @@
+"""Differences along each variable, of F or of residuals. No point that they use leaves the box."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optframe._calls.box import Box
+from optframe._calls.inputs import positive_per_variable
+from optframe._derivatives.lengths import LONGEST
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import Array, Mask, row_norms
+from optframe._values.gradient import Differences
+
+Indices = NDArray[np.intp]
+
+COMPLEX_STEP = 1e-20
+"""Nothing is subtracted in a complex step, so it can be this small a share of a variable's size."""
+_ROUNDS = 12
+# A difference is taken again if its step proves this many times too short or too long.
+_MISFIT = 30.0
+# A step across which nothing changes is made this many times longer.
+_WIDENING = 100.0
+
+
+class Stencil(NamedTuple):
+    """What differences at ``x`` found. Each array has a row for each variable.
+
+    Attributes:
+        slopes: The first derivatives of each output.
+        bends: The second derivatives. Forward differences give none.
+        steps: The step that was taken, or one of the two.
+        seen: Whether the outputs changed visibly across it.
+    """
+
+    x: Array
+    slopes: Array
+    bends: Array
+    steps: Array
+    seen: Mask
+
+
+class Shown(NamedTuple):
+    """The norms of the derivatives by some variables, from one round of differences.
+
+    Where the change across a step was not ``seen``, nothing is known of them any more.
+    """
+
+    indices: Indices
+    slopes: Array
+    bends: Array | None
+    steps: Array
+    seen: Mask
+
+    def only(self, mask: Mask) -> "Shown":
+        """The same for some of the variables."""
+        return Shown._make(None if part is None else part[mask] for part in self)
+
+
+class Outputs(Protocol):
+    """What is differenced around one point: F alone, or the residuals."""
+
+    x: Array
+    values: Array
+
+    def at(self, points: Iterable[Array]) -> Array:
+        """The outputs at some points, a row for each."""
+        ...
+
+    def resolution(self) -> float:
+        """The largest change in the outputs that their error can explain."""
+        ...
+
+    def lengths(self) -> Array:
+        """The distance across which each variable's derivatives may change by their own size."""
+        ...
+
+    def steps(self, order: int) -> Array:
+        """The steps that suit what is known of each variable."""
+        ...
+
+    def learn(self, shown: Shown) -> None:
+        """Take in what some differences have shown."""
+        ...
+
+
+class Scheme:
+    """The formula that a run's differences use, and any steps that the user has fixed.
+
+    Attributes:
+        order: 1 for forward differences, and 2 for central ones.
+        movable: The variables that bounds do not fix.
+    """
+
+    def __init__(self, settings: Differences, box: Box | None, size: int) -> None:
+        given = settings.relative_step if settings.step is None else settings.step
+        self._given = None if given is None else positive_per_variable("step", given, (size,))
+        self._relative = settings.step is None
+        self._adaptive = settings.scheme == "adaptive"
+        self._examined = np.zeros(size, dtype=bool)
+        self.fitted = given is None
+        self.complex = settings.scheme == "complex-step"
+        self.order = 2 if settings.scheme == "central" else 1
+        self.movable = np.arange(size) if box is None else np.flatnonzero(box.lower < box.upper)
+
+    @property
+    def cost(self) -> int:
+        """The calls that one gradient or Jacobian takes."""
+        return self.order * self.movable.size
+
+    @property
+    def can_refine(self) -> bool:
+        """Whether the differences are forward ones, and may turn central."""
+        return self._adaptive and self.order == 1
+
+    def refine(self) -> None:
+        """Turn from forward to central differences, unless the settings forbid it."""
+        if self._adaptive:
+            self.order = 2
+
+    def fixed_steps(self, objective: Objective, x: Array) -> Array:
+        """The user's steps, or else those for complex arithmetic."""
+        if self._given is None:
+            return COMPLEX_STEP * objective.sizes(x)
+        if self._relative:
+            return self._given * objective.sizes(x)
+        return self._given if objective.scale is None else self._given / objective.scale
+
+    def differentiate(self, objective: Objective, outputs: Outputs) -> Stencil:
+        """The derivatives by the present formula, with zero for each fixed variable."""
+        objective.afford(self.cost)
+        fixed = None if self.fitted else self.fixed_steps(objective, outputs.x)
+        found = take_differences(objective, outputs, self.order, self.movable, fixed)
+        if self.order == 1 and self.fitted and not found.seen.all():
+            # A forward difference that shows nothing cannot tell a level F from too short a step.
+            unseen = self.movable[~(found.seen | self._examined)[self.movable]]
+            if 0 < 2 * unseen.size <= objective.max_evals - objective.nfev:
+                self._examined[unseen] = True
+                central = take_differences(objective, outputs, 2, unseen)
+                for whole, part in ((found.slopes, central.slopes), (found.steps, central.steps)):
+                    whole[unseen] = part[unseen]
+        return found
+
+
+def take_differences(
+    objective: Objective, outputs: Outputs, order: int, pending: Indices, fixed: Array | None = None
+) -> Stencil:
+    """Differences along some variables. Each is taken again until its step suits what it shows."""
+    x, size = outputs.x, outputs.x.size
+    slopes, bends = (np.zeros((size, outputs.values.size * used)) for used in (1, order - 1))
+    found = Stencil(x, slopes, bends, np.zeros(size), np.zeros(size, dtype=bool))
+    steps = np.copysign(outputs.steps(order) if fixed is None else fixed, x)
+    one_sided = np.zeros(size, dtype=bool)
+    for _ in range(_ROUNDS):
+        offsets = _offsets(objective, x, steps, one_sided if order == 2 else None)
+        slope, bend, ahead = _derivatives(objective, outputs, pending, offsets)
+        taken, slope_norms = np.abs(offsets[0][pending]), row_norms(slope)
+        bend_norms = None if bend is None else row_norms(bend)
+        change = taken * (slope_norms if bend_norms is None else slope_norms + bend_norms * taken)
+        seen, undefined = change > outputs.resolution(), ~(change < math.inf)
+        # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
+        news = seen | ~found.seen[pending]
+        kept = pending[news]
+        slopes[kept], found.steps[kept] = slope[news], offsets[0][kept]
+        if bend is not None:
+            bends[kept] = bend[news]
+        seen &= ~undefined
+        found.seen[pending] |= seen
+        shown = Shown(pending, slope_norms, bend_norms, taken, seen)
+        outputs.learn(shown if news.all() else shown.only(news))
+        used = np.abs(steps[pending])
+        better = used if fixed is not None else outputs.steps(order)[pending]
+        again = taken > _MISFIT * better
+        if order == 2 and fixed is None:  # A central step does little harm until it nears a length.
+            again = (taken > 3 * better) & (_MISFIT * taken > outputs.lengths()[pending])
+        again = seen & (again | (better > _MISFIT * used))
+        if order == 2 and fixed is None and not seen.all():
+            wider = _widened(used, objective.sizes(x)[pending])
+            better = np.where(seen | undefined, better, wider)
+            again |= ~seen & news & (wider > 2 * used)
+        again |= undefined
+        if not 0 < order * again.sum() <= objective.max_evals - objective.nfev:
+            break
+        # Where F is undefined, go to the other side. If it is on both, come closer.
+        better = np.where(undefined, used / np.where(one_sided[pending], _MISFIT, 1.0), better)
+        steps[pending] = np.copysign(better, np.where(ahead, steps[pending], -steps[pending]))
+        one_sided[pending] |= undefined
+        pending = pending[again]
+    return found
+
+
+def quotients(objective: Objective, outputs: Outputs, indices: Indices, offsets: Array) -> Array:
+    """The change in the outputs over the change in x, as each variable alone takes its offset."""
+    moved = objective.clip(outputs.x + offsets)
+
+    def points() -> Iterator[Array]:
+        for index in indices:
+            x = outputs.x.copy()
+            x[index] = moved[index]
+            yield x
+
+    changes = outputs.at(points())
+    changes -= outputs.values
+    changes /= offsets[indices, None]
+    return changes
+
+
+def rounded(objective: Objective, x: Array, offsets: Array) -> Array:
+    """Offsets as x can take them: at least one rounding, and within the box."""
+    moved = x + offsets
+    if (lost := moved == x).any():
+        moved = np.where(lost & (offsets != 0), np.nextafter(x, offsets * math.inf), moved)
+    return objective.clip(moved) - x
+
+
+def _derivatives(
+    objective: Objective, outputs: Outputs, indices: Indices, offsets: list[Array]
+) -> tuple[Array, Array | None, Mask]:
+    """The line through two points or the parabola through three, and where F is defined ahead."""
+    slope = quotients(objective, outputs, indices, offsets[0])
+    ahead = np.isfinite(slope.sum(axis=1))
+    if len(offsets) == 1:
+        return slope, None, ahead
+    near, far = (offset[indices, None] for offset in offsets)
+    bend = quotients(objective, outputs, indices, offsets[1])
+    bend -= slope
+    bend /= np.where(near == far, math.inf, (far - near) / 2)  # A box of two floats fits a line.
+    slope -= bend * (near / 2)
+    return slope, bend, ahead
+
+
+def _offsets(objective: Objective, x: Array, steps: Array, one_sided: Mask | None) -> list[Array]:
+    """Each variable's offset, or its two. Those lie on one side where a bound or a NaN is near."""
+    if one_sided is None:
+        return [rounded(objective, x, objective.inward(x, steps))]
+    if objective.region is not None:
+        one_sided = one_sided | (objective.region.room(x) < np.abs(steps))
+    reach = objective.inward(x, 2 * steps)
+    both = np.where(one_sided, reach / 2, steps), np.where(one_sided, reach, -steps)
+    return [rounded(objective, x, offsets) for offsets in both]
+
+
+def _widened(steps: Array, sizes: Array) -> Array:
+    """Longer steps. Beyond a size that is tiny, and may be so by chance, they grow faster."""
+    beyond = steps > LONGEST / 2 * sizes
+    wider = np.maximum(_WIDENING * steps, beyond * np.sqrt(steps) / _WIDENING)
+    longest: Array = np.minimum(wider, LONGEST * np.where(beyond, np.maximum(sizes, 1.0), sizes))
+    return longest

@@ -1,0 +1,90 @@
+"""Tells a flat direction from a plateau, on which x has run away or passed the minimum by.
+
+Each test returns a lower point, or the direction in which x has run away, or None.
+"""
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._end.profile import Profiles
+from optframe._values.arrays import Array, Mask
+
+# F has plainly risen by this many times what counts as level.
+_PLAINLY = 1e3
+# A variable has come far if it has grown by this factor.
+_FAR = 10.0
+# At most so many variables are tried one by one.
+_MOST_VARIABLES = 5
+_BISECTIONS = 6
+
+
+def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | None:
+    """Whether x came here along some directions, with F level onward and higher behind."""
+    objective, here, onward = profiles.objective, profiles.here, _travel(profiles, directions)
+    ahead = objective.nearby(here, profiles.progress.bounded(here, onward / 2))
+    if profiles.is_lower(ahead) and not profiles.tolerance.nothing_left:
+        return ahead
+    level = ahead.fun - here.fun <= profiles.level
+    return onward if level and objective.rise(here, -onward) > _PLAINLY * profiles.level else None
+
+
+def lone_runaway(profiles: Profiles) -> Sample | Array | None:
+    """The same for one variable that has grown far. On a plateau, the weak axes are mixed up."""
+    sizes = profiles.objective.sizes(profiles.here.x)
+    weak = np.any([np.abs(axis.vector) > sizes / 2 for axis in profiles.model.weak], axis=0)
+    for index in np.flatnonzero(weak & _grown(profiles, _FAR))[:_MOST_VARIABLES]:
+        found = levels_off(profiles, [sizes * (np.arange(sizes.size) == index)])
+        if found is not None:
+            return found
+    return None
+
+
+def far_along(profiles: Profiles, flat: list[Array]) -> Array | None:
+    """No straight step stays in a curved valley, so there it is enough that x has come far."""
+    x, onward = profiles.here.x, _travel(profiles, flat)
+    far = _grown(profiles, _FAR**2) & (np.abs(onward - x) < np.abs(x) / _FAR)
+    return onward if far.any() else None
+
+
+def beyond_plateau(profiles: Profiles) -> Sample | None:
+    """A lower point at three times, or a third of, a variable that has no effect here."""
+    objective, here = profiles.objective, profiles.here
+    idle = profiles.model.free & ~(objective.known.curvature * here.x**2 > profiles.level)
+    for index in np.flatnonzero(idle)[: _MOST_VARIABLES * np.ndim(objective.known.curvature)]:
+        own = here.x * (np.arange(here.x.size) == index)
+        for offset in (2 * own, -2 / 3 * own):
+            if profiles.is_lower(trial := objective.nearby(here, offset)):
+                return trial
+    return None
+
+
+def near_edge(profiles: Profiles, back: Array) -> Sample | None:
+    """A lower point where a plateau ends, between x and the higher point that is ``back``.
+
+    A long step can cross the minimum and land beyond it. A slope that led here rules that out.
+    """
+    objective, here = profiles.objective, profiles.here
+    if objective.gradient(here) @ back > 0:
+        return None
+    level, high = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        middle = (level + high) / 2
+        trial = objective.nearby(here, middle * back)
+        if profiles.is_lower(trial):
+            return trial
+        level, high = (middle, high) if trial.fun - here.fun <= profiles.level else (level, middle)
+    return None
+
+
+def _travel(profiles: Profiles, directions: list[Array]) -> Array:
+    """The part of x's way from the start that lies along some directions."""
+    x, span = profiles.here.x, np.array(directions)
+    sizes = np.maximum(np.abs(x), profiles.objective.known.typical)
+    travel = (x - profiles.progress.first_x) / sizes
+    along: Array = np.linalg.lstsq((span / sizes).T, travel, rcond=None)[0] @ span
+    return along
+
+
+def _grown(profiles: Profiles, factor: float) -> Mask:
+    start = np.maximum(np.abs(profiles.progress.first_x), profiles.objective.known.typical)
+    return np.abs(profiles.here.x) > factor * start

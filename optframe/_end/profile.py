@@ -1,0 +1,142 @@
+"""Follows one direction by F's values, which no error in the curvature can mislead."""
+
+import enum
+import math
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._curvature.model import WEAK, Axis, Model
+from optframe._derivatives.objective import Objective
+from optframe._end.polish import Polished
+from optframe._step.progress import Progress
+from optframe._values.arrays import Array
+
+FIRST_TRIAL = 0.1
+"""The first trial along a direction, as a share of the variables' sizes."""
+_MOST_TRIALS, _MOST_CORRECTIONS, _MOST_EXTENSIONS = 8, 4, 40
+# A valley that is lost at so many shorter trials is not looked for again.
+_VALLEY_TRIALS = 3
+
+
+class Shape(enum.Enum):
+    """What F does along an axis on which no lower point was found."""
+
+    RISING = enum.auto()
+    LEVEL = enum.auto()  # Perhaps along a valley that bends away from the axis.
+    BLOCKED = enum.auto()  # It has a real slope, and yet does not fall.
+
+
+class Profiles:
+    """F along lines through the point that has been ``reached``, where the ``model`` holds.
+
+    Attributes:
+        slight: The gain that is not worth having.
+        level: The rise that counts as none.
+    """
+
+    def __init__(
+        self, objective: Objective, progress: Progress, model: Model, reached: Polished
+    ) -> None:
+        self.objective, self.progress, self.model = objective, progress, model
+        self.reached, self.here, self.tolerance = reached, reached.at, reached.tolerance
+        # A weak axis leans a little towards the others. It can gain what is left in those, and F
+        # rises along it.
+        self._lean = 2 * reached.left
+        self.slight = reached.tolerance.slight + self._lean
+        self.level = self.slight + WEAK**2 * reached.tolerance.floor.stiffness
+
+    def is_lower(self, trial: Sample) -> bool:
+        """Whether a point is really lower."""
+        length = self.objective.relative(self.here.x, trial.x - self.here.x)
+        return self._worth(self.here.level - trial.fun, length)
+
+    def follow(self, axis: Axis) -> Sample | Shape:
+        """A really lower point along an axis, or else what F does there."""
+        objective, here = self.objective, self.here
+        slope = float(objective.gradient(here) @ axis.vector)
+        downhill, slope = (-axis.vector, -slope) if slope > 0 else (axis.vector, slope)
+        length = objective.relative(here.x, self.progress.bounded(here, FIRST_TRIAL * downhill))
+        shape = None
+        for attempt in range(_MOST_TRIALS):
+            rises = self._rises(length * downhill)
+            if isinstance(rises, Sample):
+                return rises
+            ahead, behind = rises
+            if shape is None and (ahead <= self.level or behind <= self.level):
+                shape = Shape.LEVEL
+            if math.isfinite(ahead):
+                shape = shape or Shape.RISING
+                if math.isfinite(behind) and not objective.exact:
+                    slope = (ahead - behind) / length / 2  # Far surer than that of differences.
+                # The parabola through these points says where to look next.
+                bend = 2 * (ahead - slope * length)
+                shrink = min(abs(slope) * length / bend, 0.5) if bend > 0 else 0.5
+                length *= max(shrink, 0.1) if axis.curvature < 0 else shrink
+            else:
+                length /= 10
+            promise = (abs(slope) - min(axis.curvature, 0.0) * length) * length / 2
+            lost = shape is None and attempt < _VALLEY_TRIALS and not self.tolerance.only_x_matters
+            if not (lost or self._worth(promise, length)):
+                at_edge = ahead == math.inf and self._worth(-slope * FIRST_TRIAL, FIRST_TRIAL)
+                return Shape.BLOCKED if at_edge else shape or Shape.RISING
+        return Shape.LEVEL if shape is Shape.LEVEL else Shape.BLOCKED
+
+    def _worth(self, gain: float, length: float) -> bool:
+        return self.tolerance.worth(gain - self._lean, length)
+
+    def _rises(self, offset: Array) -> Sample | tuple[float, float]:
+        """A really lower point on either side, or else F's rise ahead and behind.
+
+        A rise is NaN where a bound is in the way, or the floor of the valley was not found.
+        """
+        rises: list[float] = []
+        for side in (offset, -offset):
+            trial, found = self.objective.nearby(self.here, side), True
+            # With an exact slope, the uphill side is a mere check.
+            if not (rises and math.isfinite(rises[0]) and self.objective.exact):
+                trial, found = self._into_valley(trial, offset)
+            if self.is_lower(farthest := self._extend(trial)):
+                return farthest
+            rises.append(
+                trial.fun - self.here.fun if found and trial is not self.here else math.nan
+            )
+        return rises[0], rises[1]
+
+    def _into_valley(self, trial: Sample, axis: Array) -> tuple[Sample, bool]:
+        """Undo the part of a trial's rise that lies in the firm directions. False if that fails.
+
+        A straight step leaves a curved valley, and any error in an axis leaves a straight one.
+        """
+        objective, here = self.objective, self.here
+        across = axis / objective.sizes(here.x) ** 2
+        for _ in range(_MOST_CORRECTIONS):
+            if not self.level < (rise := trial.fun - here.fun) < math.inf:
+                return trial, True
+            if not np.isfinite(objective.gradient(trial, here)).all():
+                return trial, False
+            step = -self.model.solve(trial.point.jac)
+            step -= axis * (step @ across) / (axis @ across)
+            if not -float(step @ trial.point.jac) > rise / 10:
+                return trial, True
+            corrected = objective.nearby(trial, self.progress.bounded(trial, step))
+            if not corrected.fun < trial.fun:
+                return trial, False
+            trial = corrected
+        return trial, trial.fun - here.fun <= self.level
+
+    def _extend(self, trial: Sample) -> Sample:
+        """Treble a step for as long as F keeps falling."""
+        objective, here, progress = self.objective, self.here, self.progress
+        resolution = self.tolerance.floor.resolution(here.fun)
+        for _ in range(_MOST_EXTENSIONS if trial.fun < here.level - resolution else 0):
+            offset = 3 * (trial.x - here.x)
+            # Beyond x's own size, only a real gain is worth the distance.
+            if objective.relative(here.x, offset) > 1 and not self.is_lower(trial):
+                break
+            farther = objective.nearby(here, offset)
+            if not farther.fun < trial.fun - resolution:
+                break
+            progress.divergence.check(farther, progress.travelled + np.abs(offset).sum())
+            trial = farther
+        return trial

@@ -1,1 +1,0 @@
-"""Measuring: F and its derivatives, within the budgets; its noise; its curvature."""
