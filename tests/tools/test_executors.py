@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import optframe as of
-from tests.faces import worker_functions as work
+from tests.tools import worker_functions as work
 
 STARTS = np.random.default_rng(0).uniform(-5, 5, (8, 2))
 TRAPPED = np.insert(STARTS, 2, [work.TRAP, 0.0], axis=0)
