@@ -17,6 +17,8 @@ from optframe._values.arrays import Array, norm, row_norms
 # A gradient is not called wrong if its error moves x by less than this share, as that of a user's
 # own differences does.
 _HARMLESS = 2e-6
+# Nor is one that is out by what rounding does to a forward difference, as a share of F.
+_FORWARD_ERROR = 5e-8
 # Nor is a column of a Jacobian that is out by less than this share.
 _COLUMN_RTOL = 1e-3
 
@@ -62,6 +64,9 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
     probe = probe_slope(objective, sample, direction)
     if probe is not None and objective.given and not isinstance(objective, SquaresObjective):
         found = _judge_gradient(objective, sample, direction, probe, slack)
+        if found.fault and not _wrong_aside(objective, sample, direction, probe):
+            jump = abs(probe.given - probe.measured) / norm(objective.to_user(direction))
+            return Diagnosis(Fault.KINK, f"its slope jumps by {jump:.2g}", 0.0)
         if found.fault is None and (found.slope_error or look_aside):
             found = _look_aside(objective, sample, direction, slack) or found
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
@@ -91,18 +96,31 @@ def _wrong_column(objective: Objective, sample: Sample) -> Diagnosis | None:
     return Diagnosis(Fault.WRONG_GRADIENT, detail, float(1 / excess[column]))
 
 
+def _aside(
+    objective: Objective, sample: Sample, direction: Array
+) -> tuple[Sample, Array, SlopeProbe | None]:
+    """A point a little way uphill, with a direction there and the slope along it."""
+    aside = objective.nearby(sample, objective.inward(sample.x, -1e-2 * direction))
+    if not np.isfinite(objective.gradient(aside)).all():
+        return aside, direction, None
+    direction = probe_direction(objective, aside)
+    return aside, direction, probe_slope(objective, aside, direction)
+
+
+def _wrong_aside(objective: Objective, sample: Sample, direction: Array, own: SlopeProbe) -> bool:
+    """A probe that crosses a kink blames the gradient, but one a little way off does not."""
+    probe = _aside(objective, sample, direction)[2]
+    if probe is None or probe.excess(GRADIENT_RTOL) > 1:
+        return True
+    return abs(probe.given - probe.measured) + probe.error > abs(own.given - own.measured) / 100
+
+
 def _look_aside(
     objective: Objective, sample: Sample, direction: Array, slack: float
 ) -> Diagnosis | None:
-    aside = objective.nearby(sample, objective.inward(sample.x, -1e-2 * direction))
-    if not np.isfinite(objective.gradient(aside)).all():
-        return None
-    direction = probe_direction(objective, aside)
-    probe = probe_slope(objective, aside, direction)
-    found = (
-        Diagnosis() if probe is None else _judge_gradient(objective, aside, direction, probe, slack)
-    )
-    return found if found.fault else None
+    aside, direction, probe = _aside(objective, sample, direction)
+    found = None if probe is None else _judge_gradient(objective, aside, direction, probe, slack)
+    return found if found and found.fault else None
 
 
 def _judge_gradient(
@@ -113,8 +131,8 @@ def _judge_gradient(
     if (gap := abs(probe.given - probe.measured)) <= slack:
         return Diagnosis()
     excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
-    if excess <= 1:
-        return Diagnosis(safety=1 / excess if excess else math.inf, slope_error=error)
+    if excess <= 1 or gap <= _FORWARD_ERROR * abs(sample.fun):
+        return Diagnosis(safety=max(1 / excess, 1.0) if excess else math.inf, slope_error=error)
     mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, _HARMLESS)
     if mismatch is None:
         return Diagnosis(safety=1.0, slope_error=error)

@@ -46,10 +46,7 @@ def measure_curvature(
     model = _whole(objective, here, free, budget) or _sampled(
         objective, here, free, recent, budget, close
     )
-    if onto_bounds is None:
-        return model
-    decrease = model.decrease - float(here.point.jac @ onto_bounds)
-    return attrs.evolve(model, step=model.step + onto_bounds, decrease=decrease)
+    return model if onto_bounds is None else attrs.evolve(model, step=model.step + onto_bounds)
 
 
 def _whole(objective: Objective, here: Sample, free: Mask, budget: int) -> Model | None:

@@ -245,8 +245,6 @@ class Termination:
         if outcome.is_minimum:
             polished = None if reached.at is here else Move(reached.at, reached.change, _NEWTON)
             return self._finish(now, move or polished, outcome)
-        if not now.stuck and self._trigger.rests(reached, found.model.tested):
-            return None  # The measurement has failed, but the method has not.
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         inexact = diagnosis is not None and diagnosis.slope_error > 0
         message = messages.no_descent(reached.left, inexact=inexact)
@@ -279,7 +277,7 @@ class Termination:
         ledger.local_minimum.note(max(limit / left, 1.0) if left > 0 else math.inf)
         ledger.local_minimum.detail = messages.tested(model)
         accurate = tolerance.allowed is None and max(reached.length, minimum.shift) <= ACCURACY
-        if accurate or tolerance.vanished or left <= limit or not here.gradient_norm:
+        if accurate or tolerance.vanished or left <= limit:
             # The steps of a partial model leave about as much as they gain.
             left = left if model.complete else max(left, model.decrease)
             status, sentences = Status.CONVERGED, [messages.minimum(model, left)]

@@ -70,13 +70,9 @@ def _smooth(objective: Objective, here: Sample, model: Model, fall: float) -> bo
     """Whether F bears its model out: close up and, if this may be the answer, further off."""
     if not model.consistent:
         return False
-    if (
-        model.smooth
-        or objective.floor.rough
-        or model.decrease > SMALL * objective.scale_at(here.fun)
-    ):
+    if model.smooth or model.decrease > SMALL * objective.scale_at(here.fun):
         return True
-    return not update_roughness(objective, here, fall, effort=0)
+    return objective.floor.rough or not update_roughness(objective, here, fall, effort=0)
 
 
 def _too_steep(

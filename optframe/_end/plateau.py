@@ -6,6 +6,7 @@ Each test returns a lower point, or the direction in which x has run away, or No
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._curvature.model import Axis
 from optframe._end.profile import Profiles
 from optframe._values.arrays import Array, Mask
 
@@ -21,17 +22,19 @@ _BISECTIONS = 6
 def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | None:
     """Whether x came here along some directions, with F level onward and higher behind."""
     objective, here, onward = profiles.objective, profiles.here, _travel(profiles, directions)
+    if here.fun == 0 and not _grown(profiles, _FAR).any():
+        return None  # A penalty has reached 0.
     ahead = objective.nearby(here, profiles.progress.bounded(here, onward / 2))
     if profiles.is_lower(ahead) and not profiles.tolerance.nothing_left:
         return ahead
-    level = ahead.fun - here.fun <= profiles.level
+    level = ahead is not here and ahead.fun - here.fun <= profiles.level
     return onward if level and objective.rise(here, -onward) > _PLAINLY * profiles.level else None
 
 
-def lone_runaway(profiles: Profiles) -> Sample | Array | None:
+def lone_runaway(profiles: Profiles, axes: list[Axis]) -> Sample | Array | None:
     """The same for one variable that has grown far. On a plateau, the weak axes are mixed up."""
     sizes = profiles.objective.sizes(profiles.here.x)
-    weak = np.any([np.abs(axis.vector) > sizes / 2 for axis in profiles.model.weak], axis=0)
+    weak = np.any([np.abs(axis.vector) > sizes / 2 for axis in axes], axis=0)
     for index in np.flatnonzero(weak & _grown(profiles, _FAR))[:_MOST_VARIABLES]:
         found = levels_off(profiles, [sizes * (np.arange(sizes.size) == index)])
         if found is not None:

@@ -27,7 +27,7 @@ _CHEAP_STEPS = 30
 _FAST = 1e-2
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False)
 class Polished:
     """Where the steps have led.
 
@@ -37,6 +37,7 @@ class Polished:
         left: The decrease that it promises.
         length: Its largest relative change in a variable.
         tolerance: The test at that point.
+        taken: How many steps have led there.
     """
 
     at: Sample
@@ -45,6 +46,7 @@ class Polished:
     left: float
     length: float
     tolerance: Tolerance
+    taken: int = 0
 
     @property
     def met(self) -> bool:
@@ -66,23 +68,16 @@ class Polished:
 def unpolished(objective: Objective, here: Sample, model: Model, tolerance: Tolerance) -> Polished:
     """What the model promises, before any step."""
     length = float((np.abs(model.step) / objective.reach(here)).max())
-    return Polished(
-        at=here,
-        change=0.0,
-        step=model.step,
-        left=model.decrease,
-        length=length,
-        tolerance=tolerance,
-    )
+    return Polished(here, 0.0, model.step, model.decrease, length, tolerance)
 
 
 def polish(objective: Objective, progress: Progress, model: Model, start: Polished) -> Polished:
     """Take Newton's step, and then quasi-Newton steps for as long as they converge fast."""
-    here, now, before = start.at, start, start
+    here, now, reach = start.at, start, objective.reach(start.at)
     points = deque([here], maxlen=None if here.x.size <= LARGE else 2)
-    for taken in range(_CHEAP_STEPS):
-        if not _worthwhile(model, now, before, taken):
-            break
+    # In a steep valley, the least step can release a bound.
+    goes_on = not (_finished(start) and model.free.all())
+    while goes_on:
         try:
             moved = _take(objective, progress, now, near=here)
         except Halt:
@@ -91,46 +86,33 @@ def polish(objective: Objective, progress: Progress, model: Model, start: Polish
             break  # A spent budget takes nothing from the verdict.
         if moved is None:
             break
-        after, change = moved
+        after, change = moved[0], now.change + moved[1]
         points.append(after)
-        step, change = _quasi_newton_step(model, points), now.change + change
-        before, now = (
-            now,
-            Polished(
-                at=after,
-                change=change,
-                step=step,
-                left=abs(float(step @ after.point.jac)) / 2,
-                length=float((np.abs(step) / objective.reach(here)).max()),
-                tolerance=attrs.evolve(
-                    now.tolerance,
-                    fun=after.fun,
-                    fall=start.tolerance.fall - change,
-                ),
-            ),
-        )
+        step = _quasi_newton_step(model, points)
+        left, length = abs(float(step @ after.point.jac)) / 2, float((np.abs(step) / reach).max())
+        tolerance = attrs.evolve(now.tolerance, fun=after.fun, fall=start.tolerance.fall - change)
+        before, now = now, Polished(after, change, step, left, length, tolerance, now.taken + 1)
+        goes_on = now.taken < _CHEAP_STEPS and _worthwhile(model, now, before)
     return now
 
 
-def _worthwhile(model: Model, now: Polished, before: Polished, taken: int) -> bool:
-    """Whether another step is needed for the verdict, or would add digits cheaply."""
+def _finished(now: Polished) -> bool:
+    """Whether the test is met, and no more digits are wanted or to be had."""
     tolerance = now.tolerance
-    if not taken and not model.free.all():
-        return now.left > 0  # In a steep valley, the least step can release a bound.
-    if now.met and before.left < now.left > tolerance.floor.error(tolerance.fun):
-        return True  # F is softer than the model said, so that has shown nothing yet.
     hidden = not tolerance.exact and now.left <= tolerance.floor.eps * abs(tolerance.fun)
-    rough_steps = taken and not model.complete
-    if now.met and (
-        now.length <= ACCURACY or tolerance.allowed is not None or hidden or rough_steps
-    ):
+    return now.met and (now.length <= ACCURACY or tolerance.allowed is not None or hidden)
+
+
+def _worthwhile(model: Model, now: Polished, before: Polished) -> bool:
+    """Whether another step is needed for the verdict, or would add digits cheaply."""
+    if now.met and before.left < now.left > now.tolerance.floor.error(now.at.fun):
+        return True  # F is softer than the model said, so that has shown nothing yet.
+    if _finished(now) or (now.met and not model.complete):
         return False
-    if not taken:
-        return True
     if now.at_zero:
-        return now.left < _FAST * before.left and tolerance.fun != 0
-    rate = math.pow(now.left / model.decrease, 0.5 / taken)
-    return rate < 1 and now.length * rate ** (_CHEAP_STEPS - taken) < ACCURACY
+        return now.left < _FAST * before.left
+    rate = np.divide(now.left, model.decrease) ** (0.5 / now.taken)
+    return bool(now.length * rate ** (_CHEAP_STEPS - now.taken) < ACCURACY)
 
 
 def _take(
@@ -144,12 +126,12 @@ def _take(
     if after.fun <= near.level + path.resolution:
         objective.gradient(after, near)
     with contextlib.suppress(SearchExhausted):
-        if now.met or now.at_zero:
+        if now.met:
             usable = after.gradient_norm < math.inf and path.decreases(1.0, repair.FRACTION)
             trial = path.trial(1.0) if usable else None
         else:
             trial = repair.search(path)
-        if trial is not None and trial.value <= near.level + path.resolution:
+        if trial is not None:
             return path.with_gradient(trial), path.change(trial.step)
     return None
 

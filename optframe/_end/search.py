@@ -81,6 +81,9 @@ def search(objective: Objective, progress: Progress, found: Evidence, *, may_ste
         if gained or not may_step:
             return Outcome(model=model, reached=reached, survey=None, settled=False)
         reached, settled = start, start.met
+    if found.diagnosis and found.diagnosis.slope_error and reached.tolerance.all_but_zero:
+        # An inexact gradient would crawl down to 0 for ever. Only a fall beyond that is news.
+        reached = attrs.evolve(reached, left=max(reached.left, abs(reached.at.fun)))
     around = survey(Profiles(objective, progress, model, reached))
     shift = 0.0 if settled and model.consistent else _shift(objective, found, reached)
     return Outcome(model=model, reached=reached, survey=around, settled=settled, shift=shift)

@@ -47,14 +47,15 @@ def survey(profiles: Profiles) -> Survey:
         if isinstance(shape, Sample):
             return Survey(lower=shape)
         flat += [axis.vector] * (shape is Shape.LEVEL)
-        blocked |= shape is Shape.BLOCKED
-    # The slope along Newton's own step is explained, and one at F = 0 may be all error.
-    blocked &= not (unfinished or tolerance.only_x_matters)
+        # The slope along Newton's own step is explained already.
+        blocked |= shape is Shape.BLOCKED and not any(axis is own for own in unfinished)
+    # At F = 0, a slope may be all error.
+    blocked &= not tolerance.only_x_matters
     if tolerance.floor.noise > _TOO_NOISY * tolerance.fall:
         return Survey(blocked=blocked)
 
     found = levels_off(profiles, flat) if flat else None
-    found = lone_runaway(profiles) if found is None else found
+    found = lone_runaway(profiles, [*profiles.model.weak, *unfinished]) if found is None else found
     if found is None and flat:
         found = far_along(profiles, flat)
         found = beyond_plateau(profiles) if found is None else found
@@ -84,7 +85,7 @@ def _unfinished(profiles: Profiles) -> Iterator[Axis]:
     """
     reached, tolerance, model = profiles.reached, profiles.tolerance, profiles.model
     could_finish = model.complete and reached.left > tolerance.unseen and not tolerance.vanished
-    wanted = tolerance.allowed is None and reached.met and not model.weak
+    wanted = tolerance.allowed is None and reached.met
     if could_finish and wanted and reached.length > (NEAR if model.linearized else 10 * ACCURACY):
         yield _axis(profiles, reached.step)
 

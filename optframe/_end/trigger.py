@@ -8,7 +8,7 @@ import math
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
 from optframe._end.evidence import Evidence
-from optframe._end.polish import Polished, unpolished
+from optframe._end.polish import unpolished
 from optframe._end.tolerance import SETTLED, SHARE, Tolerance
 from optframe._step.progress import Progress
 from optframe._values.arrays import EPS
@@ -28,8 +28,6 @@ _LEAST_LEFT = 0.2
 _LANDING = 1e-2
 # A decrease within this many times F's error cannot be told from none.
 _ERRORS = 3.0
-# After an examination that led nowhere, the method has this share of its steps again to itself.
-_REST = 0.25
 # A Newton step of this share of x shows that the minimum is still far off.
 _FAR = 0.1
 # While a fit's own step is long, this share of the usual decrease is waited for.
@@ -46,7 +44,7 @@ class Trigger:
         self._small = self._hopeful = start.x.size <= _SMALL
         self._least_gradient = _UNDERFLOW * start.gradient_norm
         self._level = start.fun  # F where the last examination ended.
-        self._zero = self._resting_until = 0.0
+        self._zero = 0.0
 
     def goes_on(self, tolerance: Tolerance) -> None:
         """Note an examination that the run goes on from."""
@@ -61,20 +59,12 @@ class Trigger:
             self.goes_on(found.tolerance)
         return early
 
-    def rests(self, failed: Polished, steps: int) -> bool:
-        """Stay quiet for at least so many steps, if the method has gained since the last alarm."""
-        if not self._level - failed.at.level > failed.least_gain:
-            return False
-        self.goes_on(failed.tolerance)
-        self._resting_until = self._progress.steps + max(steps, _REST * self._progress.steps)
-        return True
-
     def fires(self, here: Sample, allowed: float | None) -> bool:
         """Whether the last steps suggest that a negligible decrease is left."""
         objective, progress = self._objective, self._progress
         if here.gradient_norm <= self._least_gradient:
             return True
-        if allowed == 0 or progress.steps <= self._resting_until:
+        if allowed == 0 or not progress.steps:
             return False
         wanted, fall = allowed, progress.fall(here)
         if wanted is None:
