@@ -1,4 +1,4 @@
-"""Tells a flat direction from a plateau, on which x has run away or passed the minimum by.
+"""Tells a flat direction from a plateau, on which x has run away or lost its way.
 
 Each test returns a lower point, or the direction in which x has run away, or None.
 """
@@ -16,7 +16,6 @@ _PLAINLY = 1e3
 _FAR = 10.0
 # At most so many variables are tried one by one.
 _MOST_VARIABLES = 5
-_BISECTIONS = 6
 
 
 def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | None:
@@ -58,24 +57,6 @@ def beyond_plateau(profiles: Profiles) -> Sample | None:
         for offset in (2 * own, -2 / 3 * own):
             if profiles.is_lower(trial := objective.nearby(here, offset)):
                 return trial
-    return None
-
-
-def near_edge(profiles: Profiles, back: Array) -> Sample | None:
-    """A lower point where a plateau ends, between x and the higher point that is ``back``.
-
-    A long step can cross the minimum and land beyond it. A slope that led here rules that out.
-    """
-    objective, here = profiles.objective, profiles.here
-    if objective.gradient(here) @ back > 0:
-        return None
-    level, high = 0.0, 1.0
-    for _ in range(_BISECTIONS):
-        middle = (level + high) / 2
-        trial = objective.nearby(here, middle * back)
-        if profiles.is_lower(trial):
-            return trial
-        level, high = (middle, high) if trial.fun - here.fun <= profiles.level else (level, middle)
     return None
 
 

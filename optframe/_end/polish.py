@@ -51,7 +51,7 @@ class Polished:
     @property
     def met(self) -> bool:
         """Whether what is left is too small to be worth having."""
-        return self.tolerance.met(self.left, self.length)
+        return self.tolerance.met(self.left)
 
     @property
     def at_zero(self) -> bool:

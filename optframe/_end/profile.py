@@ -63,7 +63,7 @@ class Profiles:
             if isinstance(rises, Sample):
                 return rises
             ahead, behind = rises
-            if shape is None and (ahead <= self.level or behind <= self.level):
+            if shape is None and ahead <= self.level:
                 shape = Shape.LEVEL
             if math.isfinite(ahead):
                 shape = shape or Shape.RISING

@@ -48,8 +48,6 @@ class Outcome:
     def is_minimum(self) -> bool:
         """The same as ``confirmed``, once the floor and the gradient's error are allowed for."""
         tolerance = self.reached.tolerance
-        if abs(tolerance.fun) <= tolerance.last_bits:
-            return True
         if tolerance.all_but_zero and (self.inexact or abs(tolerance.fun) <= tolerance.slight):
             return True
         if self.survey is None or self.survey.blocked:
@@ -69,9 +67,7 @@ def search(objective: Objective, progress: Progress, found: Evidence, *, may_ste
     if long and (start.met or start.tolerance.nothing_left):
         profiles = Profiles(objective, progress, model, start)
         if (away := levels_off(profiles, [model.step])) is not None:
-            return Outcome(
-                model=model, reached=start, survey=on_plateau(profiles, away), settled=True
-            )
+            return Outcome(model=model, reached=start, survey=on_plateau(away), settled=True)
 
     reached = polish(objective, progress, model, start) if may_step else start
     settled = (reached.met or reached.at_zero) and _holds(objective, start, reached)

@@ -7,7 +7,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._curvature.model import Axis
-from optframe._end.plateau import beyond_plateau, far_along, levels_off, lone_runaway, near_edge
+from optframe._end.plateau import beyond_plateau, far_along, levels_off, lone_runaway
 from optframe._end.profile import FIRST_TRIAL, Profiles, Shape
 from optframe._end.tolerance import ACCURACY, NEAR
 from optframe._values.arrays import Array, unequal_weights
@@ -59,14 +59,12 @@ def survey(profiles: Profiles) -> Survey:
     if found is None and flat:
         found = far_along(profiles, flat)
         found = beyond_plateau(profiles) if found is None else found
-    return Survey(flat=flat, blocked=blocked) if found is None else on_plateau(profiles, found)
+    return Survey(flat=flat, blocked=blocked) if found is None else on_plateau(found)
 
 
-def on_plateau(profiles: Profiles, found: Sample | Array) -> Survey:
+def on_plateau(found: Sample | Array) -> Survey:
     """The survey that has ``found`` a lower point, or a direction in which x has run away."""
-    if isinstance(found, Sample):
-        return Survey(lower=found)
-    return Survey(lower=near_edge(profiles, -found), runaway=found)
+    return Survey(lower=found) if isinstance(found, Sample) else Survey(runaway=found)
 
 
 def _downhill(profiles: Profiles) -> Iterator[Axis]:

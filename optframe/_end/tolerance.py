@@ -66,11 +66,9 @@ class Tolerance:
         """The decrease that the gradient cannot show."""
         return 0.0 if self.exact else self.floor.error(self.fun)
 
-    def met(self, decrease: float, length: float) -> bool:
-        """Whether a step of some relative ``length`` promises too little to be worth taking."""
-        if decrease <= max(self.limit, self.unseen):
-            return True
-        return self.allowed is None and length <= ACCURACY and decrease <= self.excused
+    def met(self, decrease: float) -> bool:
+        """Whether a promise is too small to be worth having."""
+        return decrease <= max(self.limit, self.unseen)
 
     def worth(self, gain: float, length: float) -> bool:
         """Whether a gain that was found is worth a step of some relative ``length``."""
