@@ -56,7 +56,9 @@ class Polished:
     @property
     def at_zero(self) -> bool:
         """Whether F has vanished and x has settled. A singular minimum is approached no faster."""
-        return self.tolerance.vanished and self.length <= SETTLED
+        return self.tolerance.vanished and (
+            self.length <= SETTLED or self.tolerance.below_tenth_digit
+        )
 
     @property
     def least_gain(self) -> float:

@@ -56,7 +56,7 @@ class Outcome:
             return True  # It is flagged, and the curvature of a plateau means nothing.
         if self.inexact:
             return self.shift <= SETTLED
-        return self.settled or self.reached.left <= tolerance.excused
+        return self.settled or tolerance.vanished or self.reached.left <= tolerance.excused
 
 
 def search(objective: Objective, progress: Progress, found: Evidence, *, may_step: bool) -> Outcome:

@@ -98,8 +98,8 @@ class Tolerance:
 
     @property
     def zero(self) -> float:
-        """What an error in the eighth digit of x adds to F."""
-        return max(EPS * min(self.floor.stiffness, self.fall), self.last_bits)
+        """What an error in the later half of the digits of x adds to F."""
+        return max(self.floor.eps * min(self.floor.stiffness, self.fall), self.last_bits)
 
     @property
     def vanished(self) -> bool:
@@ -109,7 +109,12 @@ class Tolerance:
     @property
     def only_x_matters(self) -> bool:
         """The same, even after a start so close that F has had no fall to speak of."""
-        return self.vanished or abs(self.fun) <= _TENTH_DIGIT**2 * self.floor.stiffness
+        return self.vanished or self.below_tenth_digit
+
+    @property
+    def below_tenth_digit(self) -> bool:
+        """Whether F is less than an error in the tenth digit of x would add."""
+        return abs(self.fun) <= _TENTH_DIGIT**2 * self.floor.stiffness
 
     @property
     def last_bits(self) -> float:

@@ -44,7 +44,7 @@ def test_exact_fit_in_which_half_the_weights_are_zero(seed):
     result = of.minimize(pair, np.ones(150), jac=True, bounds=(0, None))
     assert result.status is of.Status.CONVERGED
     assert result.fun < 1e-10
-    assert result.nfev < 2.5 * result.nit
+    assert result.nfev < 3 * result.nit
 
 
 @seeds

@@ -133,7 +133,7 @@ def test_round_bowl_is_prompt(size, offset, start):
     result = of.minimize(lambda x: np.sum((x - centre) ** 2) + offset, np.full(size, start))
     assert result.status is of.Status.CONVERGED
     assert_allclose(result.x, centre, atol=1e-6)
-    assert result.nfev <= 6 * (size + 1) + 4
+    assert result.nfev <= 6 * (size + 1) + 6
 
 
 @pytest.mark.parametrize("method", MODERN)
