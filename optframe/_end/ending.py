@@ -280,6 +280,7 @@ class Termination:
         if accurate or tolerance.vanished or left <= limit:
             # The steps of a partial model leave about as much as they gain.
             left = left if model.complete else max(left, model.decrease)
+            left = max(left, abs(here.fun)) if tolerance.vanished else left
             status, sentences = Status.CONVERGED, [messages.minimum(model, left)]
         else:
             inexact = minimum.inexact and objective.given

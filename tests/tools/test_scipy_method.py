@@ -136,7 +136,7 @@ def test_small_progress_ends_a_run_early_by_scipys_formula(name):
     result = solve(method="lbfgs", options={name: 1e-4, "return_all": True})
     before, last = result.allvecs[-2:]
     assert result.success and name in result.message
-    assert result.nit < solve(method="lbfgs", options={name: 0}).nit
+    assert result.nfev < solve(method="lbfgs", options={name: 0}).nfev
     change = rosen(before) - rosen(last) if name == "ftol" else np.linalg.norm(last - before) / 2.01
     assert change <= 1e-4 and result.fun < 1e-3
 
