@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from optframe._calls.precision import PrecisionGuess
-from optframe._calls.user_function import UserFunction, real_answer
+from optframe._calls.user_function import FLOAT64, UserFunction, real_answer
 from optframe._values.arrays import Array, same
 from optframe._values.layout import Layout
 
@@ -19,7 +19,7 @@ _INSPECTED = 100  # About so many entries of a Jacobian show its precision.
 
 def half_square(residuals: Array) -> float:
     """F, or NaN where the residuals are undefined."""
-    return float(residuals @ residuals) / 2 if residuals.size else math.nan
+    return float(residuals.dot(residuals)) / 2 if residuals.size else math.nan
 
 
 class ResidualFunction(UserFunction):
@@ -52,7 +52,7 @@ class ResidualFunction(UserFunction):
     def residuals(self, x: Array) -> Array:
         """The residuals, flat and fresh."""
         try:
-            returned = self._fun(x.reshape(self._shape).copy())
+            returned = self._fun(x.copy() if self._flat else x.reshape(self._shape).copy())
         except self._catch:
             return UNDEFINED
         if not self._paired:
@@ -93,21 +93,21 @@ class ResidualFunction(UserFunction):
                 self._guess.inspect(entry)
         return self._guess.eps
 
-    def many(self, points: Sequence[np.ndarray], executor: Executor | None) -> Iterator[Array]:
-        """The residuals at each point, in order. Of a complex point, their imaginary parts."""
+    def answers(self, points: Sequence[np.ndarray], executor: Executor | None) -> Iterator[object]:
+        """What the function returns at each point, in order. ``read`` makes sense of each."""
         if executor is None:
-            answers: Iterator[object] = map(self._answer, points)
-        else:
-            answers = self._submit([x.copy() for x in points], executor)
-        for x, returned in zip(points, answers, strict=True):
-            if _was_caught(returned):
-                yield UNDEFINED
-            else:
-                yield self._checked(_imaginary(returned) if x.dtype.kind == "c" else returned)
+            return map(self._answer, points)
+        return self._submit([x.copy() for x in points], executor)
+
+    def read(self, returned: object, *, imaginary: bool) -> Array:
+        """The residuals in one of the ``answers``, or their imaginary parts."""
+        if _was_caught(returned):
+            return UNDEFINED
+        return self._checked(_imaginary(returned) if imaginary else returned)
 
     def _answer(self, x: np.ndarray) -> object:
         try:
-            returned = self._fun(x.reshape(self._shape).copy())
+            returned = self._fun(x.copy() if self._flat else x.reshape(self._shape).copy())
         except self._catch:
             return math.nan
         return returned[0] if self._paired and isinstance(returned, tuple | list) else returned
@@ -116,6 +116,13 @@ class ResidualFunction(UserFunction):
         return math.nan if _was_caught(returned) else half_square(self._checked(returned))
 
     def _checked(self, returned: object) -> Array:
+        count = self.count
+        if (
+            type(returned) is np.ndarray
+            and returned.dtype is FLOAT64
+            and returned.size == count > 1
+        ):
+            return returned.flatten()  # The usual answer needs no other check.
         if isinstance(returned, tuple) and list(map(np.ndim, returned)) == [1, 2]:
             raise TypeError(
                 "The residual function returned a pair. If that is (residuals, Jacobian), pass "
@@ -173,7 +180,7 @@ def _block(label: str, returned: object, count: int, shape: tuple[int, ...]) -> 
 
 
 def _was_caught(returned: object) -> bool:
-    return isinstance(returned, float | complex) and returned != returned
+    return isinstance(returned, (float, complex)) and returned != returned
 
 
 def _imaginary(returned: object) -> object:

@@ -15,7 +15,7 @@ from optframe._values.arrays import EPS, Array
 from optframe._values.layout import Layout, in_order
 from optframe._values.validation import is_masked, mask_as_nan
 
-_FLOAT64 = np.dtype(np.float64)
+FLOAT64 = np.dtype(np.float64)
 
 
 class Source(Protocol):
@@ -155,7 +155,7 @@ class UserFunction:
         return float(array.item())
 
     def _vector(self, returned: object) -> Array:
-        if type(returned) is np.ndarray and returned.dtype is _FLOAT64:
+        if type(returned) is np.ndarray and returned.dtype is FLOAT64:
             if self._flat and returned.shape == self._shape:
                 return returned.copy()
         elif self._layout.named and isinstance(returned, Mapping):

@@ -13,7 +13,7 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._curvature.model import Axis, Model
 from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import Array, Mask, norm, unequal_weights
+from optframe._values.arrays import Array, Mask, every, norm, unequal_weights
 
 # J'J serves while S is below this share of it. It takes a share of 1 to hide a saddle.
 _MOST_OF_S = 0.75
@@ -32,10 +32,11 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     objective.learn_curvature(here, jacobian.norms * jacobian.norms)
     firm, null, _ = jacobian.axes(free)
     # A column that has all but died out promises much, but only far beyond where it holds.
-    faint = np.abs(firm / objective.sizes(here.x)).max(axis=1) ** 2 * here.fun * _FAINT > 1
-    firm, null = firm[~faint], np.vstack([null, firm[faint]])
+    faint = np.abs(firm / objective.sizes(here.x)).max(axis=1) ** 2 * (here.fun * _FAINT) > 1
+    if np.count_nonzero(faint):
+        firm, null = firm[~faint], np.vstack([null, firm[faint]])
     weak = [Axis(vector / objective.relative(here.x, vector), 0.0) for vector in null]
-    model = attrs.evolve(Model.from_roots(free, firm, firm @ here.point.jac, weak), linearized=True)
+    model = Model.from_roots(free, firm, firm.dot(here.point.jac), weak, linearized=True)
     if here.fun <= 2 * model.decrease + objective.floor.resolution(here.fun):
         # The residuals are about to vanish, and S with them.
         return attrs.evolve(model, weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
@@ -44,7 +45,7 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     if len(null) > 1:
         return None
     # S is taken at the minimum. The part of r that the step removes would swamp it in soft axes.
-    left = objective.residuals(here.x) + jacobian.matrix @ model.step
+    left = objective.residuals(here.x) + jacobian.matrix.dot(model.step)
     if not len(firm) or _small_by_values(objective, here, firm, left):
         return attrs.evolve(model, smooth=True)
     return model if _small_by_jacobians(objective, here, firm, left) else None
@@ -54,13 +55,15 @@ def _small_by_values(objective: SquaresObjective, here: Sample, firm: Array, lef
     """Whether S is plainly small along two mixtures of the ``firm`` axes. Each takes one call."""
     residuals, matrix = objective.residuals(here.x), objective.jacobian(here.x).matrix
     count, rounding = len(firm), objective.floor.resolution(here.fun)
-    for signs in ([1.0], [1.0, -1.0])[:count]:
-        x = _probe(objective, here, unequal_weights(count) * np.resize(signs, count), firm)
-        linear = matrix @ (x - here.x)
-        bend = 2 * abs(left @ (objective.residuals_at([x])[0] - residuals - linear))
+    weights = unequal_weights(count)
+    for _ in range(min(count, 2)):
+        x = _probe(objective, here, weights, firm)
+        linear = matrix.dot(x - here.x)
+        bend = 2 * abs(left.dot(objective.residuals_at([x])[0] - residuals - linear))
         # A mixture sees about 1 / count of any one eigenvalue.
-        if not count * (bend - rounding) <= _MOST_OF_S * (linear @ linear):
+        if not count * (bend - rounding) <= _MOST_OF_S * linear.dot(linear):
             return False
+        weights[1::2] *= -1
     return True
 
 
@@ -81,7 +84,7 @@ def _small_by_jacobians(
 
 def _probe(objective: SquaresObjective, here: Sample, weights: Array, firm: Array) -> Array:
     """A point a short way along a mixture of the axes, or against it if a bound is in the way."""
-    offset = _PROBE * math.sqrt(2 * here.fun) / norm(weights) * weights @ firm
+    offset = _PROBE * math.sqrt(2 * here.fun) / norm(weights) * weights.dot(firm)
     offset /= max(objective.relative(here.x, offset) / _LONGEST, 1.0)
-    inside = (objective.clip(here.x + offset) == here.x + offset).all()
-    return objective.clip(here.x + offset if inside else here.x - offset)
+    ahead = here.x + offset
+    return ahead if every(objective.clip(ahead) == ahead) else objective.clip(here.x - offset)

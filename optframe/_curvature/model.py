@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from optframe._values.arrays import Array, Mask
 
@@ -52,14 +53,17 @@ class Model:
     error: float = math.inf
 
     @classmethod
-    def from_roots(cls, free: Mask, roots: Array, slopes: Array, weak: list[Axis]) -> "Model":
+    def from_roots(
+        cls, free: Mask, roots: Array, slopes: Array, weak: list[Axis], *, linearized: bool = False
+    ) -> "Model":
         """From conjugate steps of curvature 1, a row for each, and F's ``slopes`` along them."""
         return cls(
             free=free,
-            step=-slopes @ roots,
-            decrease=float(slopes @ slopes) / 2,
-            solve=lambda gradient: (roots @ gradient) @ roots,
+            step=-slopes.dot(roots),
+            decrease=float(slopes.dot(slopes)) / 2,
+            solve=lambda gradient: roots.dot(gradient).dot(roots),
             weak=weak,
-            tested=int(free.sum()),
+            tested=int(np.count_nonzero(free)),
+            linearized=linearized,
             roots=roots,
         )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _SIGNIFICANT = 10.0
 _WELL_CONDITIONED = 1e8
 # Rows are factored in blocks that fit in the processor's cache.
 _BLOCK = 2048
+# Up to this many entries, factoring J takes longer than working with J itself.
+_SMALL = 500
 # Beyond this condition number, an error in the seventh digit of J could spoil a standard error.
 _ILL_CONDITIONED = 1e4
 
@@ -37,22 +40,32 @@ class Jacobian:
 
     Attributes:
         matrix: m by n.
-        errors: The norm of the error in each column.
         sharp: Whether its softest directions have been measured along themselves.
     """
 
     sharp = False
 
-    def __init__(self, matrix: Array, errors: Array | float) -> None:
-        """``errors`` may be one number instead: the relative error of every column."""
+    def __init__(self, matrix: Array, errors: Callable[[], Array] | float) -> None:
+        """``errors`` computes each column's error, or is the relative error of every column."""
         self.matrix = matrix
-        self.norms = row_norms(matrix.T)
-        self.errors = errors if isinstance(errors, np.ndarray) else errors * self.norms
+        self._errors = errors
         self._axes: dict[bytes, Axes] = {}
 
     @functools.cached_property
+    def norms(self) -> Array:
+        """The norm of each column."""
+        return row_norms(self.matrix.T)
+
+    @functools.cached_property
+    def errors(self) -> Array:
+        """The norm of the error in each column."""
+        return self._errors() if callable(self._errors) else self._errors * self.norms
+
+    @functools.cached_property
     def root(self) -> Array:
-        """A matrix R of at most n rows, with R'R = J'J."""
+        """A matrix R of few rows, with R'R = J'J."""
+        if self.matrix.size <= _SMALL:
+            return self.matrix
         matrix, norms = self.matrix, self.norms
         if len(matrix) > _BLOCK and ((norms > 1e-140) & (norms < 1e140)).all():
             values, vectors = np.linalg.eigh(matrix.T @ matrix / np.outer(norms, norms))
@@ -85,7 +98,7 @@ class Jacobian:
         """The same, given its ``images`` of a ``basis``, each of which has an error of norm 1."""
         matrix = self.matrix.copy()
         matrix[:, free] = np.linalg.solve(basis[:, free], images).T
-        sharper = Jacobian(matrix, self.errors)
+        sharper = Jacobian(matrix, self._errors)
         sharper._axes[free.tobytes()] = _singular_axes(
             basis, np.asarray(np.linalg.qr(images.T, mode="r"))
         )
@@ -94,7 +107,7 @@ class Jacobian:
 
 
 def _singular_axes(basis: Array, images: Array) -> Axes:
-    _, values, vectors = np.linalg.svd(images)
-    steps, rank = vectors @ basis, int((values > _SIGNIFICANT).sum())
-    margin = float(values[:rank].min(initial=math.inf))
+    _, values, vectors = np.linalg.svd(images, full_matrices=len(images) < len(basis))
+    steps, rank = vectors @ basis, int(np.count_nonzero(values > _SIGNIFICANT))
+    margin = float(values[rank - 1]) if rank else math.inf
     return Axes(steps[:rank] / values[:rank, None], steps[rank:] / _SIGNIFICANT, margin)

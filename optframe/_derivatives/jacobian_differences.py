@@ -1,5 +1,6 @@
 """Jacobians by differences, with steps fitted to each column and to the residuals' error."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
@@ -11,7 +12,7 @@ from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.lengths import LONGEST, difference_steps
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.stencil import Scheme, Shown, take_differences
-from optframe._values.arrays import Array, Mask, norm, row_norms, unequal_weights
+from optframe._values.arrays import Array, Mask, every, norm, row_norms, unequal_weights
 
 Evaluate: TypeAlias = Callable[[Iterable[Array]], Array]
 
@@ -46,7 +47,8 @@ class JacobianDifferences:
 
     def largest_term(self, at: Sample) -> float:
         """The norm of the largest term in the residuals, such as the data that they fit."""
-        return float(np.fmax.reduce(self.norms * np.abs(at.x), initial=math.sqrt(2 * at.fun)))
+        # A NaN never exceeds the first argument, so columns that were not seen are left out.
+        return float(max([math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())]))
 
     def jacobian(
         self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, order: int = 0
@@ -57,7 +59,7 @@ class JacobianDifferences:
             found = take_differences(objective, outputs, order, scheme.movable)
         else:
             found = scheme.differentiate(objective, outputs)
-        return Jacobian(found.slopes.T, outputs.errors(np.abs(found.steps), order or scheme.order))
+        return Jacobian(found.slopes.T, outputs.errors(found.steps, order or scheme.order))
 
     def sharpened(
         self,
@@ -102,7 +104,7 @@ class JacobianDifferences:
         offset = objective.inward(x, -3 * unequal_weights(x.size) * outputs.steps(1))
         offset = (ahead := objective.clip(x + offset)) - x
         miss = norm(evaluate([ahead])[0] - residuals - of.matrix @ offset)
-        errors = outputs.errors(np.abs(offset), 1) + of.errors
+        errors = outputs.errors(offset, 1)() + of.errors
         return miss and miss / (norm(errors * offset) or 1e-300)
 
 
@@ -139,7 +141,9 @@ class _Residuals:
     def learn(self, shown: Shown) -> None:
         (indices, slopes, bends, steps, seen), known = shown, self._known
         hidden = self.resolution() / steps
-        known.norms[indices] = np.where(seen, np.maximum(slopes, hidden), math.nan)
+        known.norms[indices] = np.maximum(slopes, hidden)
+        if not every(seen):
+            known.norms[indices[~seen]] = math.nan
         if bends is not None:
             curved = seen & (bends * steps > _VISIBLE * hidden)
             known.lengths[indices] = np.where(curved, np.maximum(slopes / bends, steps), math.inf)
@@ -148,17 +152,24 @@ class _Residuals:
         self._objective.learn_curvature(self._sample, known.norms * known.norms)
         self._update()
 
-    def errors(self, steps: Array, order: int) -> Array:
-        """The norm of the error in each column, from rounding and truncation."""
-        truncation = np.fmax(self._known.norms * (steps / self._lengths) ** order / 10, 0.0)
-        errors: Array = self._error / np.where(steps > 0, steps, math.inf) + truncation
-        return errors
+    def errors(self, steps: Array, order: int) -> Callable[[], Array]:
+        """What gives the error in each column. Of most Jacobians, nobody asks for it."""
+        norms = self._known.norms.copy()
+        return functools.partial(_column_errors, norms, self._lengths, self._error, steps, order)
 
     def _update(self) -> None:
         known, objective = self._known, self._objective
         self._term = term = known.largest_term(self._sample)
         self._error = objective.floor.eps * term + max(known.noise * term, self._given_noise)
         self._lengths: Array = np.minimum(objective.sizes(self.x), known.lengths)
+
+
+def _column_errors(norms: Array, lengths: Array, error: float, steps: Array, order: int) -> Array:
+    """The norm of the error in each column, from rounding and truncation."""
+    steps = np.abs(steps)
+    truncation = np.fmax(norms * (steps / lengths) ** order / 10, 0.0)
+    errors: Array = error / np.where(steps > 0, steps, math.inf) + truncation
+    return errors
 
 
 def _in_residuals(noise: float, fun: float, count: int) -> float:

@@ -166,19 +166,21 @@ class Objective(Calls):
     def learn_curvature(self, at: Sample, curvature: Array) -> None:
         """Take in F's second derivative along each variable. It is NaN where it is not known."""
         curvature = np.abs(curvature)
-        terms = curvature * at.x * at.x
-        stiffness = float(terms.sum(where=terms < math.inf))
-        self.floor, self._measured = self.floor._replace(stiffness=stiffness), True
+        terms = curvature * at.x
+        if not (stiffness := float(terms.dot(at.x))) < math.inf:
+            terms *= at.x
+            stiffness = float(terms.sum(where=terms < math.inf))
+        self.floor, self._measured = self.floor.with_stiffness(stiffness), True
         self.known.learn(curvature, self.scale_at(at.fun), stiffness)
 
     def learn_stiffness(self, stiffness: float) -> None:
         """Take in an estimate of the floor's stiffness, from a probe along some one direction."""
         if self.floor.stiffness < stiffness < math.inf:
-            self.floor, self._measured = self.floor._replace(stiffness=stiffness), True
+            self.floor, self._measured = self.floor.with_stiffness(stiffness), True
 
     def forget_curvature(self) -> None:
         """Go back to guessing the lengths."""
-        self.floor, self._measured = self.floor._replace(stiffness=0.0), False
+        self.floor, self._measured = self.floor.with_stiffness(0.0), False
         self.known.forget()
 
     def sizes(self, x: Array) -> Array:
@@ -225,7 +227,7 @@ class Objective(Calls):
         try:
             yield
         finally:
-            self.floor, self.known = self.floor._replace(stiffness=stiffness), known
+            self.floor, self.known = self.floor.with_stiffness(stiffness), known
 
     def _fall(self, fun: float) -> float:
         return max(self._first_fun - fun, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from optframe._derivatives.hessian_differences import GradientDifferences, ValueDifferences
 from optframe._derivatives.objective import Hessian, Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import Array, read_only, same
+from optframe._values.arrays import Array, every, read_only, same
 from optframe._values.errors import Unsuitable
 from optframe._values.point import HessianSource, Point
 
@@ -56,7 +56,7 @@ class PointQueries:
 
     def gradient_at(self, x: Array) -> Array:
         """The whole gradient at the allowed point nearest to ``x``."""
-        if not np.isfinite(x).all():
+        if not every(np.isfinite(x)):
             return np.full(x.size, math.nan)
         return self._objective.probe_gradient(self._objective.clip(x.copy()))
 
@@ -69,7 +69,7 @@ class PointQueries:
     def residuals_at(self, point: Point, x: Array) -> Array:
         """The residuals at the allowed point nearest to ``x``."""
         squares = self._squares()
-        if not np.isfinite(x).all():
+        if not every(np.isfinite(x)):
             return np.full(squares.residuals(point.x).size, math.nan)
         return read_only(squares.residuals(self._objective.clip(x.copy())).view())
 

@@ -13,7 +13,7 @@ from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.jacobian_differences import JacobianDifferences
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.stencil import Scheme
-from optframe._values.arrays import Array, Mask
+from optframe._values.arrays import Array, Mask, every
 from optframe._values.errors import UndefinedStart
 
 # Besides those of the current and the best point, this many of the latest are kept.
@@ -69,24 +69,26 @@ class SquaresObjective(Objective):
 
     def residuals_at(self, points: Iterable[np.ndarray]) -> Array:
         """The residuals at the points of a difference formula, a row for each."""
-        batch = [self.to_user(x) for x in points]
+        batch = list(map(self.to_user, points))
         matrix = np.empty((len(batch), self.function.count))
-        live: Iterator[Array] | None = None
+        live: Iterator[object] | None = None
         position = 0
 
         def compute() -> Array:
             # A journal may hold the first part of the batch, which is then not submitted.
             nonlocal live, position
             if live is None or position != index:
-                live, position = self.function.many(batch[index:], self.executor), index
+                live, position = self.function.answers(batch[index:], self.executor), index
             position += 1
-            return next(live)
+            return self.function.read(next(live), imaginary=kind == "imaginary")
 
         self.afford(len(batch))
         for index, x in enumerate(batch):
             self.afford(0)
-            kind = "imaginary" if x.dtype.kind == "c" else "residuals"
-            answer = self.recorded(kind, x.view(np.float64), compute)
+            kind, request = (
+                ("imaginary", x.view(float)) if x.dtype.kind == "c" else ("residuals", x)
+            )
+            answer = self.recorded(kind, request, compute)
             self.nfev += 1
             matrix[index] = answer if answer.size else math.nan
         return matrix
@@ -111,7 +113,7 @@ class SquaresObjective(Objective):
     def refine(self, sample: Sample) -> bool:
         """Difference J more accurately, if its error blurs a direction. True if that was done."""
         x, free = sample.x, self.inside(sample.x)
-        if self.exact or not free.any():
+        if self.exact or every(~free):
             return False
         if central := self._scheme.can_refine and self._blurs(x, 1.0):
             self.afford(2 * self.gradient_cost)
@@ -159,10 +161,10 @@ class SquaresObjective(Objective):
 
     def _blurs(self, x: Array, excess: float) -> bool:
         """Whether ``excess`` times the Jacobian's expected error would matter in some direction."""
-        if not (free := self.inside(x)).any():
+        if not (count := np.count_nonzero(free := self.inside(x))):
             return False
         axes = self.jacobian(x).axes(free)
-        full_rank = len(axes.firm) == min(free.sum(), self.function.count)
+        full_rank = len(axes.firm) == min(int(count), self.function.count)
         return not (full_rank and axes.margin >= _FORWARD_MARGIN * excess)
 
     def _use_scheme(self, *, central: bool) -> None:
@@ -196,15 +198,15 @@ class SquaresObjective(Objective):
         x, jacobian = sample.x, None
         if near is not None and not self.given:
             lengths = np.minimum(self.reach(near), self._differences.lengths)
-            if (np.abs(x - near.x) <= _NEARBY * lengths).all():
+            if every(np.abs(x - near.x) <= _NEARBY * lengths):
                 jacobian = self._jacobians.get(near.x.tobytes())
         residuals = self.residuals(x)
         self._drop_old(self._jacobians, _KEPT_JACOBIANS - 1)
         jacobian = self._jacobians[x.tobytes()] = jacobian or self._measure_jacobian(sample)
-        if not np.isfinite(jacobian.norms).all():
+        if not every(np.isfinite(jacobian.matrix)):
             self._refuse_as_start(jacobian)
             return np.full(x.size, math.nan)
-        gradient: Array = residuals @ jacobian.matrix
+        gradient: Array = residuals.dot(jacobian.matrix)
         return gradient
 
     def _measure_jacobian(self, sample: Sample) -> Jacobian:
@@ -245,13 +247,14 @@ class SquaresObjective(Objective):
         """Drop all but the ``latest`` entries, and those of the current and the best point."""
         if len(kept) <= latest:
             return
-        needed = [best.x.tobytes() for best in (self.best, self.best_with_gradient) if best]
-        others = [key for key in kept if key != self._current and key not in needed]
+        needed = [self._current]
+        needed += [best.x.tobytes() for best in (self.best, self.best_with_gradient) if best]
+        others = [key for key in kept if key not in needed]
         for key in others[: max(len(others) - latest, 0)]:
             del kept[key]
 
     def _refuse_as_start(self, jacobian: Jacobian) -> None:
-        if self.best_with_gradient is None and not np.isfinite(jacobian.matrix).all():
+        if self.best_with_gradient is None:
             row, column = map(int, np.argwhere(~np.isfinite(jacobian.matrix))[0])
             raise UndefinedStart(
                 f"The Jacobian at x0 is not finite: the derivative of the residual at index {row} "
@@ -266,7 +269,8 @@ def _require_finite(residuals: Array) -> None:
             "The residuals at x0 are undefined: the function raised an error that catch names. "
             "Start from a point where the model is defined."
         )
-    if (bad := np.flatnonzero(~np.isfinite(residuals))).size:
+    if not every(finite := np.isfinite(residuals)):
+        bad = np.flatnonzero(~finite)
         raise UndefinedStart(
             f"The residuals at x0 are not finite: the first is {residuals[bad[0]]}, at index "
             f"{bad[0]} ({bad.size} of {residuals.size} in all). Drop any missing data, and start "

@@ -11,7 +11,7 @@ from optframe._calls.box import Box
 from optframe._calls.inputs import positive_per_variable
 from optframe._derivatives.lengths import LONGEST
 from optframe._derivatives.objective import Objective
-from optframe._values.arrays import Array, Mask, row_norms
+from optframe._values.arrays import Array, Mask, every, row_norms
 from optframe._values.gradient import Differences
 
 Indices = NDArray[np.intp]
@@ -133,7 +133,7 @@ class Scheme:
         objective.afford(self.cost)
         fixed = None if self.fitted else self.fixed_steps(objective, outputs.x)
         found = take_differences(objective, outputs, self.order, self.movable, fixed)
-        if self.order == 1 and self.fitted and not found.seen.all():
+        if self.order == 1 and self.fitted and not every(found.seen):
             # A forward difference that shows nothing cannot tell a level F from too short a step.
             unseen = self.movable[~(found.seen | self._examined)[self.movable]]
             if 0 < 2 * unseen.size <= objective.max_evals - objective.nfev:
@@ -149,43 +149,49 @@ def take_differences(
 ) -> Stencil:
     """Differences along some variables. Each is taken again until its step suits what it shows."""
     x, size = outputs.x, outputs.x.size
-    slopes, bends = (np.zeros((size, outputs.values.size * used)) for used in (1, order - 1))
+    count = outputs.values.size
+    slopes, bends = np.zeros((size, count)), np.zeros((size, count * (order - 1)))
     found = Stencil(x, slopes, bends, np.zeros(size), np.zeros(size, dtype=bool))
     steps = np.copysign(outputs.steps(order) if fixed is None else fixed, x)
     one_sided = np.zeros(size, dtype=bool)
     for _ in range(_ROUNDS):
         offsets = _offsets(objective, x, steps, one_sided if order == 2 else None)
-        slope, bend, ahead = _derivatives(objective, outputs, pending, offsets)
-        taken, slope_norms = np.abs(offsets[0][pending]), row_norms(slope)
-        bend_norms = None if bend is None else row_norms(bend)
+        slope, bend = quotients(objective, outputs, pending, offsets[0]), None
+        ahead = slope_norms = row_norms(slope)
+        taken, bend_norms = np.abs(offsets[0][pending]), None
+        if order == 2:
+            bend = _fit_parabola(objective, outputs, pending, offsets, slope)
+            slope_norms, bend_norms = row_norms(slope), row_norms(bend)
         change = taken * (slope_norms if bend_norms is None else slope_norms + bend_norms * taken)
-        seen, undefined = change > outputs.resolution(), ~(change < math.inf)
-        # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
-        news = seen | ~found.seen[pending]
-        kept = pending[news]
-        slopes[kept], found.steps[kept] = slope[news], offsets[0][kept]
-        if bend is not None:
-            bends[kept] = bend[news]
-        seen &= ~undefined
-        found.seen[pending] |= seen
+        visible, defined = change > outputs.resolution(), np.isfinite(change)
+        seen, earlier = visible & defined, found.seen[pending]
         shown = Shown(pending, slope_norms, bend_norms, taken, seen)
-        outputs.learn(shown if news.all() else shown.only(news))
+        # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
+        if not every(news := visible | ~earlier):
+            shown, slope, bend = shown.only(news), slope[news], None if bend is None else bend[news]
+        kept = shown.indices
+        slopes[kept], found.steps[kept] = slope, offsets[0][kept]
+        if bend is not None:
+            bends[kept] = bend
+        found.seen[pending] = seen | earlier
+        outputs.learn(shown)
         used = np.abs(steps[pending])
         better = used if fixed is not None else outputs.steps(order)[pending]
         again = taken > _MISFIT * better
         if order == 2 and fixed is None:  # A central step does little harm until it nears a length.
             again = (taken > 3 * better) & (_MISFIT * taken > outputs.lengths()[pending])
         again = seen & (again | (better > _MISFIT * used))
-        if order == 2 and fixed is None and not seen.all():
+        if order == 2 and fixed is None and not every(seen):
             wider = _widened(used, objective.sizes(x)[pending])
-            better = np.where(seen | undefined, better, wider)
+            better = np.where(seen | ~defined, better, wider)
             again |= ~seen & news & (wider > 2 * used)
-        again |= undefined
-        if not 0 < order * again.sum() <= objective.max_evals - objective.nfev:
+        again |= (undefined := ~defined)
+        if not 0 < order * np.count_nonzero(again) <= objective.max_evals - objective.nfev:
             break
         # Where F is undefined, go to the other side. If it is on both, come closer.
         better = np.where(undefined, used / np.where(one_sided[pending], _MISFIT, 1.0), better)
-        steps[pending] = np.copysign(better, np.where(ahead, steps[pending], -steps[pending]))
+        sides = np.where(np.isfinite(ahead), steps[pending], -steps[pending])
+        steps[pending] = np.copysign(better, sides)
         one_sided[pending] |= undefined
         pending = pending[again]
     return found
@@ -196,39 +202,35 @@ def quotients(objective: Objective, outputs: Outputs, indices: Indices, offsets:
     moved = objective.clip(outputs.x + offsets)
 
     def points() -> Iterator[Array]:
-        for index in indices:
+        for index in indices.tolist():
             x = outputs.x.copy()
             x[index] = moved[index]
             yield x
 
     changes = outputs.at(points())
     changes -= outputs.values
-    changes /= offsets[indices, None]
+    changes /= offsets[indices][:, None]
     return changes
 
 
 def rounded(objective: Objective, x: Array, offsets: Array) -> Array:
     """Offsets as x can take them: at least one rounding, and within the box."""
     moved = x + offsets
-    if (lost := moved == x).any():
-        moved = np.where(lost & (offsets != 0), np.nextafter(x, offsets * math.inf), moved)
+    if not every(differs := moved != x):
+        moved = np.where(differs | (offsets == 0), moved, np.nextafter(x, offsets * math.inf))
     return objective.clip(moved) - x
 
 
-def _derivatives(
-    objective: Objective, outputs: Outputs, indices: Indices, offsets: list[Array]
-) -> tuple[Array, Array | None, Mask]:
-    """The line through two points or the parabola through three, and where F is defined ahead."""
-    slope = quotients(objective, outputs, indices, offsets[0])
-    ahead = np.isfinite(slope.sum(axis=1))
-    if len(offsets) == 1:
-        return slope, None, ahead
+def _fit_parabola(
+    objective: Objective, outputs: Outputs, indices: Indices, offsets: list[Array], slope: Array
+) -> Array:
+    """The bend through a third point. The chord's ``slope`` becomes the tangent's, in place."""
     near, far = (offset[indices, None] for offset in offsets)
     bend = quotients(objective, outputs, indices, offsets[1])
     bend -= slope
     bend /= np.where(near == far, math.inf, (far - near) / 2)  # A box of two floats fits a line.
     slope -= bend * (near / 2)
-    return slope, bend, ahead
+    return bend
 
 
 def _offsets(objective: Objective, x: Array, steps: Array, one_sided: Mask | None) -> list[Array]:

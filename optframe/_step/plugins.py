@@ -83,7 +83,9 @@ class Plugins:
             self._blame(self._author(error, name), error)
         self.direction_name = self._author(proposal, name) if self._inner else name
         if isinstance(proposal, Direction) and proposal.curve is not None:
-            return attrs.evolve(proposal, curve=self._checked_curve(proposal.curve, point))
+            curve = self._checked_curve(proposal.curve, point)
+            # A copy, since the curve is free to reuse the vector's memory.
+            return attrs.evolve(proposal, vector=proposal.vector.copy(), curve=curve)
         return proposal
 
     def search(self, path: Path) -> Step | None:

@@ -48,6 +48,11 @@ def unequal_weights(size: int) -> Array:
     return 0.5 + 0.5 * (np.arange(1, size + 1) * 0.6180339887498949 % 1)
 
 
+def every(mask: Mask) -> bool:
+    """``mask.all()``, which takes several times as long on a short mask."""
+    return b"\0" not in mask.tobytes()
+
+
 def same(first: Array, second: Array) -> bool:
     """Whether two vectors are equal. One component usually settles it."""
-    return first.item(0) == second.item(0) and bool((first == second).all())
+    return first.item(0) == second.item(0) and every(first == second)

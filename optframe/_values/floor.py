@@ -27,6 +27,10 @@ class Floor(NamedTuple):
     noise: float = 0.0
     rough: bool = False
 
+    def with_stiffness(self, stiffness: float) -> "Floor":
+        """The same with another stiffness. Every Jacobian sets one, and ``_replace`` is slow."""
+        return Floor(self.eps, stiffness, self.noise, self.rough)
+
     def error(self, fun: float) -> float:
         """The usual error in a value ``fun``."""
         return self.eps * abs(fun) + self._rounded_terms(fun, _MOST_ULPS) + self.noise

@@ -42,11 +42,12 @@ def is_poor_start(point: of.Point, root: of.Array) -> bool:
     if x.size > _MOST_PARAMETERS:
         return False
     step = undamped_step(point, root).vector
-    if not -(point.jac @ step) / 2 > _WORTH_A_STEP * point.fun:
+    if not -point.jac.dot(step) / 2 > _WORTH_A_STEP * point.fun:
         return False
     # A start of 0 claims no size, so the trust region takes its size from the residuals.
-    factors = np.abs(1 + step[x != 0] / x[x != 0])
-    return bool(((factors > _FAR_TOO_SMALL) | (factors < 1 / _FAR_TOO_LARGE)).any())
+    pairs = zip(x.tolist(), step.tolist(), strict=True)
+    factors = [abs(1 + change / start) for start, change in pairs if start]
+    return any(factor > _FAR_TOO_SMALL or factor < 1 / _FAR_TOO_LARGE for factor in factors)
 
 
 class LinearFirst:

@@ -1,6 +1,7 @@
 """The quadratic model of a sum of squares, and its steps within a radius and a box."""
 
 import math
+import operator
 from typing import TypeAlias
 
 import numpy as np
@@ -80,12 +81,12 @@ class DampedStep:
         cutoff: float = 0.0,
     ) -> None:
         x, bounds = point.x, point.bounds
-        free = np.ones(x.size, dtype=bool) if bounds is None else ~bounds.held
-        if movable is not None:
-            free &= movable
+        free = movable
+        if bounds is not None:
+            free = ~bounds.held if movable is None else movable & ~bounds.held
         self.basis, self.damping = _damped_basis(root, scales, free, point.jac, radius, cutoff)
-        self.vector: of.Array = -(self.basis @ point.jac) @ self.basis
-        if bounds is None:
+        self.vector: of.Array = -self.basis.dot(point.jac).dot(self.basis)
+        if bounds is None or free is None:
             return
         vector, moves = self.vector, np.zeros(x.size)
         for _ in range(_BOX_ROUNDS):
@@ -113,26 +114,42 @@ def undamped_step(point: of.Point, root: of.Array, movable: Mask | None = None) 
 
 
 def _damped_basis(
-    root: of.Array, scales: of.Array, free: Mask, gradient: of.Array, radius: float, cutoff: float
+    root: of.Array,
+    scales: of.Array,
+    free: Mask | None,
+    gradient: of.Array,
+    radius: float,
+    cutoff: float,
 ) -> tuple[of.Array, float]:
-    scales = scales[free]
-    if not scales.size:
-        return np.zeros((0, free.size)), 0.0
-    _, values, vectors = np.linalg.svd(root.compress(free, axis=1) / scales, full_matrices=False)
+    if free is not None:
+        if not free.any():
+            return np.zeros((0, free.size)), 0.0
+        part, damping = _damped_basis(
+            root[:, free], scales[free], None, gradient[free], radius, cutoff
+        )
+        basis = np.zeros((len(part), free.size))
+        basis[:, free] = part
+        return basis, damping
+    _, singular, vectors = np.linalg.svd(root / scales, full_matrices=False)
     # In units of the largest singular value, so that no square overflows.
-    unit = float(values[0])
-    rank = np.count_nonzero(values > unit * (cutoff or _EPS * max(len(values), 10)))
-    basis = np.zeros((rank, free.size))
-    if not rank:
-        return basis, 0.0
-    basis[:, free] = vectors[:rank] / scales
-    curvatures, slopes = (values[:rank] / unit) ** 2, basis.dot(gradient) / unit / unit
-    damped, damping = curvatures, 0.0
-    for _ in range(50):  # Newton's method on 1 / |Dp|, which is nearly linear in the damping.
-        step = slopes / damped
-        if not (reach := length(step)) > _LOOSE * radius:
+    values = singular.tolist()
+    unit, least = values[0], values[0] * (cutoff or _EPS * max(len(values), 10))
+    curvatures = [(value / unit) ** 2 for value in values if value > least]
+    basis = vectors[: len(curvatures)] / scales
+    slopes = [slope / unit / unit for slope in basis.dot(gradient).tolist()]
+    damping = _damping(curvatures, slopes, radius)
+    basis /= np.array([unit * math.sqrt(each + damping) for each in curvatures])[:, None]
+    return basis, damping * unit * unit
+
+
+def _damping(curvatures: list[float], slopes: list[float], radius: float) -> float:
+    """By Newton's method on 1 / |Dp|, which is nearly linear in the damping."""
+    damping = 0.0
+    for _ in range(50):
+        damped = [each + damping for each in curvatures]
+        step = list(map(operator.truediv, slopes, damped))
+        if not (reach := math.hypot(*step)) > _LOOSE * radius:
             break
-        step /= reach
-        damping += (reach / radius - 1) / float(step.dot(step / damped))
-        damped = curvatures + damping
-    return basis / (unit * np.sqrt(damped))[:, None], damping * unit * unit
+        rate = sum([(part / reach) ** 2 / each for part, each in zip(step, damped, strict=True)])
+        damping += (reach / radius - 1) / rate if rate and radius else math.inf
+    return damping

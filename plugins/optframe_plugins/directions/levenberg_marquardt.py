@@ -75,10 +75,13 @@ def _linearize(point: of.Point) -> _Linearization:
 class _Fit:
     def __init__(self, settings: LevenbergMarquardt, start: _Linearization) -> None:
         self._settings = settings
-        point, norms = start.point, column_norms(start.root)
-        # A variable that starts at 0 has the size that it would take to explain the residuals.
-        natural = math.sqrt(2 * point.fun) / np.where(norms > 0, norms, math.inf)
-        self._sizes = np.where(point.x != 0, np.abs(point.x), np.where(natural > 0, natural, 1.0))
+        point = start.point
+        self._sizes = np.abs(point.x)
+        if np.count_nonzero(point.x) < point.x.size:
+            # A variable that starts at 0 has the size that it would take to explain the residuals.
+            norms = column_norms(start.root)
+            natural = math.sqrt(2 * point.fun) / np.where(norms > 0, norms, math.inf)
+            self._sizes = np.where(point.x != 0, self._sizes, np.where(natural > 0, natural, 1.0))
         self._scales = np.zeros(point.x.size)
         self._radius = math.nan
         self._second_order = np.zeros((point.x.size, point.x.size))
@@ -98,22 +101,20 @@ class _Fit:
         root, extra = self._model(here.root, scales)
         tried = self._tried = []
 
-        def step_within(radius: float) -> DampedStep:
-            return DampedStep(point, root, scales, radius)
+        def within(radius: float) -> tuple[of.Array, float, float]:
+            step = DampedStep(point, root, scales, radius)
+            reach, slope = length(scales * step.vector), float(point.jac.dot(step.vector))
+            vector = self._corrected(here, step, scales, extra, reach, slope)
+            linear = root.dot(step.vector)
+            tried.append((vector, reach, -slope - float(linear.dot(linear)) / 2))
+            return vector, reach, step.damping
 
-        def corrected(step: DampedStep) -> of.Array:
-            vector = self._corrected(here, step, scales, extra)
-            promised = -(point.jac @ step.vector + length(root @ step.vector) ** 2 / 2)
-            tried.append((vector, length(scales * step.vector), float(promised)))
-            return vector
-
-        first = step_within(self._radius)
-        vector, reach = corrected(first), length(scales * first.vector)
+        vector, reach, damping = within(self._radius)
 
         def curve(t: float) -> of.Array:
-            return vector * t if t >= 1 else corrected(step_within(t * reach))
+            return vector * t if t >= 1 else within(t * reach)[0]
 
-        info = {"radius": self._radius, "damping": first.damping}
+        info = {"radius": self._radius, "damping": damping}
         return of.Direction(vector, curve=curve, info=info)
 
     def _rescale(self, point: of.Point, root: of.Array) -> of.Array:
@@ -125,7 +126,7 @@ class _Fit:
         norms = column_norms(root)
         sizes = np.maximum(np.abs(point.x), self._sizes)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
-        if self._scales.all():
+        if all(self._scales.tolist()):
             return self._scales
         unfelt = math.sqrt(float((norms * sizes).max())) / sizes * 1e-3
         return np.where(self._scales > 0, self._scales, unfelt)
@@ -142,35 +143,42 @@ class _Fit:
         return root, None
 
     def _corrected(
-        self, here: _Linearization, step: DampedStep, scales: of.Array, extra: of.Array | None
+        self,
+        here: _Linearization,
+        step: DampedStep,
+        scales: of.Array,
+        extra: of.Array | None,
+        reach: float,
+        slope: float,
     ) -> of.Array:
         """The step, moved towards the point where the true residuals solve its damped equations."""
         point, basis = here.point, step.basis
         best, lowest, vector = step.vector, math.inf, step.vector
         inverse, last = np.eye(len(basis)), None
-        longest = _LONGEST_CORRECTION * length(scales * vector)
-        pull, promised = step.damping * scales * scales, -float(point.jac @ vector) / 2
+        longest, promised = _LONGEST_CORRECTION * reach, -slope / 2
         for remaining in reversed(range(self._settings.max_trials)):
             residuals = point.residuals_at(point.x + vector)
-            if not (fun := float(residuals @ residuals) / 2) < lowest:
+            if not (fun := float(residuals.dot(residuals)) / 2) < lowest:
                 break
             best, lowest = vector, fun
             if not remaining:
                 break
-            gradient = residuals @ here.jacobian + pull * vector
-            slopes = basis @ (gradient if extra is None else gradient + extra @ vector)
-            gain = float(slopes @ slopes) / 2
+            gradient = residuals.dot(here.jacobian)
+            if step.damping:
+                gradient += step.damping * scales * scales * vector
+            slopes = basis.dot(gradient if extra is None else gradient + extra.dot(vector))
+            gain = float(slopes.dot(slopes)) / 2
             if gain < _WORTH_A_CALL * min(point.fun - fun, fun) or gain < 1e-14 * promised:
                 break
             if fun - gain > point.fun and gain < promised:
                 break  # No correction will save this step.
             if last is not None:
-                moved, change = last[0], inverse @ (slopes - last[1])
-                inverse += np.outer(moved - change, moved @ inverse) / (moved @ change)
-            last = -inverse @ slopes, slopes
-            correction = last[0] @ basis
+                moved, change = last[0], inverse.dot(slopes - last[1])
+                inverse += (moved - change)[:, None] * (moved.dot(inverse) / moved.dot(change))
+            last = -inverse.dot(slopes), slopes
+            correction = last[0].dot(basis)
             vector = vector + correction
-            if not (length(scales * correction) < longest and point.jac @ vector < 0):
+            if not (length(scales * correction) < longest and point.jac.dot(vector) < 0):
                 break
         return best
 
@@ -178,31 +186,31 @@ class _Fit:
         """Adjust the radius and the second-order term to the step that led to ``point``."""
         step, gain = point.x - last.point.x, last.point.fun - point.fun
         _, reach, promised = min(self._tried, key=lambda t: length(self._scales * (t[0] - step)))
+        linear = last.jacobian.dot(step)
         if gain < _POOR * promised:
             self._radius = reach / 2
         else:
             kept = self._radius if len(self._tried) == 1 else reach
-            growth = _growth(last, step, residuals) if gain > _GOOD * promised else 0.0
+            growth = _growth(linear, residuals - last.residuals) if gain > _GOOD * promised else 0.0
             self._radius = max(kept, growth * reach)
 
         before, after = whole_gradient(last.point), whole_gradient(point)
         matrix, change = self._second_order, after - before
-        wanted = after - residuals @ last.jacobian  # The term, times the step.
-        error = float(before @ step) + length(last.root @ step) ** 2 / 2 + gain
-        bend = float(step @ matrix @ step)
+        wanted = after - residuals.dot(last.jacobian)  # The term, times the step.
+        error = float(before.dot(step) + linear.dot(linear) / 2) + gain
+        bend = float(step.dot(matrix).dot(step))
         self._large_residuals = abs(error + bend / 2) < abs(error) and gain < _FAST * last.point.fun
-        if (curvature := float(step @ change)) > 0:
+        if (curvature := float(step.dot(change))) > 0:
             if bend:
-                matrix = matrix * min(1.0, abs(float(step @ wanted) / bend))
-            miss, unit = wanted - matrix @ step, change / curvature
-            half = np.outer(miss - float(miss @ step) / 2 * unit, unit)
-            if np.isfinite(half).all():
+                matrix = matrix * min(1.0, abs(float(step.dot(wanted)) / bend))
+            miss, unit = wanted - matrix.dot(step), change / curvature
+            half = (miss - float(miss.dot(step)) / 2 * unit)[:, None] * unit
+            if math.isfinite(half.sum()):
                 self._second_order = matrix + half + half.T
 
 
-def _growth(last: _Linearization, step: of.Array, residuals: of.Array) -> float:
+def _growth(linear: of.Array, change: of.Array) -> float:
     """The factor on the radius after a good step: 2, or more if the residuals proved linear."""
-    linear = last.jacobian @ step
-    nonlinear = residuals - last.residuals - linear
-    size, rest = np.sqrt(linear.dot(linear)), np.sqrt(nonlinear.dot(nonlinear))
-    return float(np.fmax(_STILL_LINEAR * size / (rest + 1e-12 * size), 2.0))
+    nonlinear = change - linear
+    size, rest = math.sqrt(linear.dot(linear)), math.sqrt(nonlinear.dot(nonlinear))
+    return max(2.0, _STILL_LINEAR / (rest / size + 1e-12)) if size else 2.0
