@@ -48,7 +48,7 @@ class JacobianDifferences:
     def largest_term(self, at: Sample) -> float:
         """The norm of the largest term in the residuals, such as the data that they fit."""
         # A NaN never exceeds the first argument, so columns that were not seen are left out.
-        return float(max([math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())]))
+        return float(max(math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())))
 
     def jacobian(
         self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, order: int = 0

@@ -247,10 +247,12 @@ class SquaresObjective(Objective):
         """Drop all but the ``latest`` entries, and those of the current and the best point."""
         if len(kept) <= latest:
             return
-        needed = [self._current]
-        needed += [best.x.tobytes() for best in (self.best, self.best_with_gradient) if best]
-        others = [key for key in kept if key not in needed]
-        for key in others[: max(len(others) - latest, 0)]:
+        others = kept.copy()
+        others.pop(self._current, None)
+        for best in (self.best, self.best_with_gradient):
+            if best is not None:
+                others.pop(best.x.tobytes(), None)
+        for key in list(others)[: max(len(others) - latest, 0)]:
             del kept[key]
 
     def _refuse_as_start(self, jacobian: Jacobian) -> None:

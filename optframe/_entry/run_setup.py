@@ -17,7 +17,7 @@ from optframe._entry.signatures import Number, Until
 from optframe._journal.file import JournalFile, journal_file
 from optframe._model.ledger import Checks, Ledger
 from optframe._solver.run import Run
-from optframe._step.solver import Solver, get_method
+from optframe._step.solver import Solver, get_method, registered_method
 from optframe._values.layout import Layout
 from optframe._values.state import State
 from optframe._values.validation import require_callable, require_flag
@@ -29,7 +29,7 @@ _FITTING_METHOD = "polak-optframe:levenberg-marquardt"
 def chosen_method(method: Solver | str, *, squares: bool) -> Solver:
     """The solver that ``method`` stands for. A sum of ``squares`` has its own default."""
     if squares and isinstance(method, str) and method == "auto":
-        return attrs.evolve(get_method(_FITTING_METHOD), name="auto")
+        return registered_method(_FITTING_METHOD, label="auto")
     return get_method(method)
 
 

@@ -107,8 +107,13 @@ def get_method(method: Solver | str) -> Solver:
     if "/" in method:
         direction, _, step = method.partition("/")
         return Solver(direction, step, name=method)
-    solver = cast(Solver, create("method", method, Solver))
-    return solver if solver.name == method else attrs.evolve(solver, name=method)
+    return registered_method(method, label=method)
+
+
+def registered_method(name: str, *, label: str) -> Solver:
+    """The method that is registered as ``name``, under a label."""
+    solver = cast(Solver, create("method", name, Solver))
+    return solver if solver.name == label else attrs.evolve(solver, name=label)
 
 
 def get_direction(direction: DirectionGenerator | DirectionSelector | str) -> DirectionGenerator:

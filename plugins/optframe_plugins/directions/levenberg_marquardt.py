@@ -64,12 +64,14 @@ class _Linearization(NamedTuple):
     residuals: of.Array
     jacobian: of.Array
     root: of.Array
+    norms: of.Array
 
 
 def _linearize(point: of.Point) -> _Linearization:
     jacobian, residuals = point.jacobian(), point.residuals
     assert residuals is not None
-    return _Linearization(point, residuals, jacobian, square_root(jacobian))
+    root = square_root(jacobian)
+    return _Linearization(point, residuals, jacobian, root, column_norms(root))
 
 
 class _Fit:
@@ -79,7 +81,7 @@ class _Fit:
         self._sizes = np.abs(point.x)
         if np.count_nonzero(point.x) < point.x.size:
             # A variable that starts at 0 has the size that it would take to explain the residuals.
-            norms = column_norms(start.root)
+            norms = start.norms
             natural = math.sqrt(2 * point.fun) / np.where(norms > 0, norms, math.inf)
             self._sizes = np.where(point.x != 0, self._sizes, np.where(natural > 0, natural, 1.0))
         self._scales = np.zeros(point.x.size)
@@ -95,7 +97,7 @@ class _Fit:
         if self._last.point.x is not point.x and self._tried:
             self._learn(self._last, point, here.residuals)
         self._last = here
-        scales = self._rescale(point, here.root)
+        scales = self._rescale(point, here.norms)
         if math.isnan(self._radius):
             self._radius = length(scales * self._sizes)
         root, extra = self._model(here.root, scales)
@@ -117,13 +119,12 @@ class _Fit:
         info = {"radius": self._radius, "damping": damping}
         return of.Direction(vector, curve=curve, info=info)
 
-    def _rescale(self, point: of.Point, root: of.Array) -> of.Array:
+    def _rescale(self, point: of.Point, norms: of.Array) -> of.Array:
         """The geometric mean of two scalings: by J's columns, and by the variables' sizes.
 
         The first alone lets a variable with a small column run off to where it has no effect. The
         second alone crawls when a variable must change by orders of magnitude.
         """
-        norms = column_norms(root)
         sizes = np.maximum(np.abs(point.x), self._sizes)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
         if all(self._scales.tolist()):
@@ -135,7 +136,7 @@ class _Fit:
         """A square root of the model's Hessian, and the term that it adds to J'J, if any."""
         if self._large_residuals:
             scaled = root / scales
-            hessian = scaled.T @ scaled + self._second_order / np.outer(scales, scales)
+            hessian = scaled.T @ scaled + self._second_order / (scales[:, None] * scales)
             if np.isfinite(hessian).all():
                 values, vectors = np.linalg.eigh(hessian)
                 if values[0] > 0:
