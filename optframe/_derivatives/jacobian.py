@@ -85,7 +85,9 @@ class Jacobian:
         # With each column in units of its own error, one threshold serves them all.
         units = np.where(self.errors > 1e-300, self.errors, 1.0)[free]
         basis = np.eye(free.size)[free] / units[:, None]
-        axes = self._axes[free.tobytes()] = _singular_axes(basis, self.root[:, free] / units)
+        axes = self._axes[free.tobytes()] = _singular_axes(
+            basis, self.root.compress(free, axis=1) / units
+        )
         return axes
 
     def soft(self, vectors: Array) -> Mask:
@@ -108,6 +110,6 @@ class Jacobian:
 
 def _singular_axes(basis: Array, images: Array) -> Axes:
     _, values, vectors = np.linalg.svd(images, full_matrices=len(images) < len(basis))
-    steps, rank = vectors @ basis, int(np.count_nonzero(values > _SIGNIFICANT))
+    steps, rank = vectors.dot(basis), int(np.count_nonzero(values > _SIGNIFICANT))
     margin = float(values[rank - 1]) if rank else math.inf
     return Axes(steps[:rank] / values[:rank, None], steps[rank:] / _SIGNIFICANT, margin)

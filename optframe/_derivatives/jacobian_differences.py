@@ -48,7 +48,7 @@ class JacobianDifferences:
     def largest_term(self, at: Sample) -> float:
         """The norm of the largest term in the residuals, such as the data that they fit."""
         # A NaN never exceeds the first argument, so columns that were not seen are left out.
-        return float(max(math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())))
+        return float(max(0.0, math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())))
 
     def jacobian(
         self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, order: int = 0
@@ -103,7 +103,7 @@ class JacobianDifferences:
         outputs, x = _Residuals(self, objective, at, residuals, evaluate), at.x
         offset = objective.inward(x, -3 * unequal_weights(x.size) * outputs.steps(1))
         offset = (ahead := objective.clip(x + offset)) - x
-        miss = norm(evaluate([ahead])[0] - residuals - of.matrix @ offset)
+        miss = norm(evaluate([ahead])[0] - residuals - of.matrix.dot(offset))
         errors = outputs.errors(offset, 1)() + of.errors
         return miss and miss / (norm(errors * offset) or 1e-300)
 

@@ -107,7 +107,7 @@ class SquaresObjective(Objective):
         bounds = sample.point.bounds
         free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
         firm = self.jacobian(sample.x).axes(free).firm
-        step: Array = -(firm @ sample.point.jac) @ firm
+        step: Array = -firm.dot(sample.point.jac).dot(firm)
         return step
 
     def refine(self, sample: Sample) -> bool:

@@ -177,9 +177,10 @@ def take_differences(
         outputs.learn(shown)
         used = np.abs(steps[pending])
         better = used if fixed is not None else outputs.steps(order)[pending]
-        again = taken > _MISFIT * better
         if order == 2 and fixed is None:  # A central step does little harm until it nears a length.
             again = (taken > 3 * better) & (_MISFIT * taken > outputs.lengths()[pending])
+        else:
+            again = taken > _MISFIT * better
         again = seen & (again | (better > _MISFIT * used))
         if order == 2 and fixed is None and not every(seen):
             wider = _widened(used, objective.sizes(x)[pending])

@@ -31,6 +31,8 @@ from optframe._values.gradient import SCHEMES, Differences, GradientProvider
 from optframe._values.layout import Layout, OfFlat
 from optframe._values.validation import require_callable
 
+_ADAPTIVE = Differences()
+
 
 def build_objective(
     fun: Callable[..., object],
@@ -60,7 +62,7 @@ def build_objective(
     if scale is not None:
         start = start / scale
         box = None if box is None else Box(box.lower / scale, box.upper / scale)
-    differences = gradient if isinstance(gradient, Differences) else Differences()
+    differences = gradient if isinstance(gradient, Differences) else _ADAPTIVE
     if differences.executor is not None:
         require_portable(differences.executor, {"fun": fun, "args": args, "catch": caught})
     setting = Setting(
@@ -91,7 +93,7 @@ def resolve_gradient(jac: object) -> object:
     if isinstance(jac, np.bool_):
         jac = bool(jac)
     if jac is None or jac is False:
-        return Differences()
+        return _ADAPTIVE
     if isinstance(jac, str):
         if jac in SCHEMES:
             return Differences(SCHEMES[jac])

@@ -12,6 +12,8 @@ from optframe._values.spelling import unknown_name
 Checks = Literal["report", "raise", "off"]
 """What to do when a convergence condition fails: record it, raise an error, or keep no record."""
 
+_CHECKS = get_args(Checks)
+
 BUILT_IN = (
     "descent",
     "gradient-related",
@@ -76,8 +78,8 @@ class Ledger:
     """Collects margins, failures and events, and raises on a failure if asked to."""
 
     def __init__(self, checks: Checks, added: Sequence[str]) -> None:
-        if checks not in get_args(Checks):
-            raise ValueError(unknown_name("value of checks", checks, get_args(Checks)))
+        if checks not in _CHECKS:
+            raise ValueError(unknown_name("value of checks", checks, _CHECKS))
         self.checks = checks
         self.rows = [Row(name, ratios=name != "descent") for name in BUILT_IN] + list(
             map(Row, added)

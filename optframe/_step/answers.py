@@ -43,7 +43,7 @@ def checked_proposal(proposal: object, point: Point) -> Direction | Restart:
             and vector.dtype is point.x.dtype
             and vector.shape == point.x.shape
             and type(proposal.degree) is float
-            and (proposal.curve is None or callable(proposal.curve))
+            and proposal.curve is None
             and (proposal.info is None or hasattr(proposal.info, "items"))
         ):
             return proposal

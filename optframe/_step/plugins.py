@@ -83,9 +83,7 @@ class Plugins:
             self._blame(self._author(error, name), error)
         self.direction_name = self._author(proposal, name) if self._inner else name
         if isinstance(proposal, Direction) and proposal.curve is not None:
-            curve = self._checked_curve(proposal.curve, point)
-            # A copy, since the curve is free to reuse the vector's memory.
-            return attrs.evolve(proposal, vector=proposal.vector.copy(), curve=curve)
+            return attrs.evolve(proposal, curve=self._checked_curve(proposal.curve, point))
         return proposal
 
     def search(self, path: Path) -> Step | None:

@@ -135,14 +135,14 @@ def _linear_step(point: of.Point, linear: Mask) -> of.Array:
 def _size_is_far_off(point: of.Point, linear: Mask, step: of.Array) -> bool:
     """Whether ``step`` changes the size of the linear terms by more than damped steps can mend."""
     jacobian, x = point.jacobian(), np.where(linear, point.x, 0.0)
-    before, after = length(jacobian @ x), length(jacobian @ (x + step))
+    before, after = length(jacobian.dot(x)), length(jacobian.dot(x + step))
     return after > _FAR_TOO_SMALL * before or before > _FAR_TOO_LARGE * after
 
 
 def _predicted(point: of.Point, step: of.Array) -> float:
     """F after a step along which the residuals are linear."""
-    residuals = _residuals(point) + point.jacobian() @ step
-    return float(residuals @ residuals) / 2
+    residuals = _residuals(point) + point.jacobian().dot(step)
+    return float(residuals.dot(residuals)) / 2
 
 
 def _residuals(point: of.Point) -> of.Array:

@@ -136,7 +136,7 @@ class _Fit:
         """A square root of the model's Hessian, and the term that it adds to J'J, if any."""
         if self._large_residuals:
             scaled = root / scales
-            hessian = scaled.T @ scaled + self._second_order / (scales[:, None] * scales)
+            hessian = scaled.T.dot(scaled) + self._second_order / (scales[:, None] * scales)
             if np.isfinite(hessian).all():
                 values, vectors = np.linalg.eigh(hessian)
                 if values[0] > 0:
