@@ -126,7 +126,7 @@ def _take(
         return None
     after = path.sample(path.trial(1.0))
     if after.fun <= near.level + path.resolution:
-        objective.gradient(after, near)
+        objective.gradient(after, near if objective.from_values else now.at)
     with contextlib.suppress(SearchExhausted):
         if now.met:
             usable = after.gradient_norm < math.inf and path.decreases(1.0, repair.FRACTION)
