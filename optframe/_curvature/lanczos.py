@@ -93,13 +93,14 @@ class Lanczos:
         elif len(self._s):  # Only the scale of the last pair is worth its memory.
             self._diagonal /= self._y[-1] ** 2 @ self._diagonal
         self._s = self._y = self._s[:0].copy()
+        consistent, self._differences = self._consistent(), None  # Its steps are a large vector.
         return Model(
             free=self._free,
             step=step,
             decrease=decrease,
             weak=self._weak,
             tested=self._tested,
-            consistent=self._consistent(),
+            consistent=consistent,
             solve=lambda vector: self._without_nulls(inverse.times(self._free * vector)),
             complete=complete,
         )
@@ -177,7 +178,7 @@ class Lanczos:
         if objective.region is not None and not self._keeps_all:
             # Among so many variables some always touch a bound. No step could move those
             # outwards, and probing them backwards would double the cost.
-            roomy = objective.region.inward(here.x, self._spacing * direction) * direction > 0
+            roomy = objective.region.inward(here.x, 2 * self._spacing * direction) * direction > 0
             if roomy.any():
                 direction *= roomy
         if self._differences is None:

@@ -13,6 +13,7 @@ from optframe._curvature.lanczos import Lanczos
 from optframe._curvature.model import Model
 from optframe._derivatives.checked_hessians import CheckedHessians, generic_direction
 from optframe._derivatives.hessian_differences import CheckedDifferences
+from optframe._derivatives.lengths import compact
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask
@@ -78,7 +79,9 @@ def _sampled(
             return Lanczos(objective, here, free, recent, budget=budget).measure(close)
     # If the floor has been measured and does not explain a misfit, the probes were too long.
     for share in (1.0, 1e-3)[: 1 + here.noise_measured]:
-        differences = CheckedDifferences(objective, point, share * objective.steps(here, 2))
+        differences = CheckedDifferences(
+            objective, point, compact(share * objective.steps(here, 2))
+        )
         lanczos = Lanczos(objective, here, free, recent, budget=budget, differences=differences)
         if (model := lanczos.measure(close)).consistent:
             break

@@ -53,7 +53,9 @@ class HessianDifferences(abc.ABC):
         length = float((np.abs(vector) / self.steps).max())
         offset = vector / length
         if self._objective.region is None:
-            return self.change(offset) * length
+            product = self.change(offset)
+            product *= length
+            return product
         shares = self._objective.region.inward(self._x, 2 * offset) / (2 * offset)
         moving, product = np.abs(shares) > 0, np.zeros(offset.size)
         shrink = float(np.abs(shares[moving]).min(initial=1.0))

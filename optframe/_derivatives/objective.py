@@ -206,6 +206,8 @@ class Objective(Calls):
 
     def reach(self, at: Sample | Point) -> Array:
         """What a variable's digits are counted in: its magnitude, or its length if that is more."""
+        if np.ndim(self.known.curvature) == 0:
+            return self.sizes(at.x)
         return np.maximum(np.abs(at.x), self.lengths(at))
 
     def steps(self, at: Sample | Point, order: int) -> Array:

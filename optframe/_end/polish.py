@@ -37,7 +37,6 @@ class Polished:
         left: The decrease that it promises.
         length: Its largest relative change in a variable.
         tolerance: The test at that point.
-        taken: How many steps have led there.
     """
 
     at: Sample
@@ -46,7 +45,6 @@ class Polished:
     left: float
     length: float
     tolerance: Tolerance
-    taken: int = 0
 
     @property
     def met(self) -> bool:
@@ -69,13 +67,13 @@ class Polished:
 
 def unpolished(objective: Objective, here: Sample, model: Model, tolerance: Tolerance) -> Polished:
     """What the model promises, before any step."""
-    length = float((np.abs(model.step) / objective.reach(here)).max())
+    length = _length(objective, here, model.step)
     return Polished(here, 0.0, model.step, model.decrease, length, tolerance)
 
 
 def polish(objective: Objective, progress: Progress, model: Model, start: Polished) -> Polished:
     """Take Newton's step, and then quasi-Newton steps for as long as they converge fast."""
-    here, now, reach = start.at, start, objective.reach(start.at)
+    here, now, taken = start.at, start, 0
     points = deque([here], maxlen=None if here.x.size <= LARGE else 2)
     # In a steep valley, the least step can release a bound.
     goes_on = not (_finished(start) and model.free.all())
@@ -90,12 +88,20 @@ def polish(objective: Objective, progress: Progress, model: Model, start: Polish
             break
         after, change = moved[0], now.change + moved[1]
         points.append(after)
+        before, now = now.left, start  # Free the last step before the next is made.
         step = _quasi_newton_step(model, points)
-        left, length = abs(float(step @ after.point.jac)) / 2, float((np.abs(step) / reach).max())
-        tolerance = attrs.evolve(now.tolerance, fun=after.fun, fall=start.tolerance.fall - change)
-        before, now = now, Polished(after, change, step, left, length, tolerance, now.taken + 1)
-        goes_on = now.taken < _CHEAP_STEPS and _worthwhile(model, now, before)
+        left, length = abs(float(step @ after.point.jac)) / 2, _length(objective, here, step)
+        tolerance = attrs.evolve(start.tolerance, fun=after.fun, fall=start.tolerance.fall - change)
+        now = Polished(after, change, step, left, length, tolerance)
+        taken += 1
+        del step, moved
+        goes_on = taken < _CHEAP_STEPS and _worthwhile(model, now, before, taken)
     return now
+
+
+def _length(objective: Objective, here: Sample, step: Array) -> float:
+    shares = objective.reach(here)
+    return float(np.abs(np.divide(step, shares, out=shares), out=shares).max())
 
 
 def _finished(now: Polished) -> bool:
@@ -105,16 +111,16 @@ def _finished(now: Polished) -> bool:
     return now.met and (now.length <= ACCURACY or tolerance.allowed is not None or hidden)
 
 
-def _worthwhile(model: Model, now: Polished, before: Polished) -> bool:
-    """Whether another step is needed for the verdict, or would add digits cheaply."""
-    if now.met and before.left < now.left > now.tolerance.floor.error(now.at.fun):
+def _worthwhile(model: Model, now: Polished, before: float, taken: int) -> bool:
+    """Whether another step is needed, or would add digits cheaply. The last promised ``before``."""
+    if now.met and before < now.left > now.tolerance.floor.error(now.at.fun):
         return True  # F is softer than the model said, so that has shown nothing yet.
     if _finished(now) or (now.met and not model.complete):
         return False
     if now.at_zero:
-        return now.left < _FAST * before.left
-    rate = np.divide(now.left, model.decrease) ** (0.5 / now.taken)
-    return bool(now.length * rate ** (_CHEAP_STEPS - now.taken) < ACCURACY)
+        return now.left < _FAST * before
+    rate = np.divide(now.left, model.decrease) ** (0.5 / taken)
+    return bool(now.length * rate ** (_CHEAP_STEPS - taken) < ACCURACY)
 
 
 def _take(

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._curvature.model import WEAK, Axis, Model
 from optframe._derivatives.objective import Objective
@@ -109,6 +110,8 @@ class Profiles:
         A straight step leaves a curved valley, and any error in an axis leaves a straight one.
         """
         objective, here = self.objective, self.here
+        if here.x.size > LARGE:
+            return trial, True  # The model is too rough to find the way.
         across = axis / objective.sizes(here.x) ** 2
         for _ in range(_MOST_CORRECTIONS):
             if not self.level < (rise := trial.fun - here.fun) < math.inf:

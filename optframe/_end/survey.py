@@ -1,10 +1,12 @@
 """Follows the directions that a quadratic model cannot vouch for, and says what F does there."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import attrs
 import numpy as np
 
+from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._curvature.model import Axis
 from optframe._end.plateau import beyond_plateau, far_along, levels_off, lone_runaway
@@ -42,7 +44,7 @@ def survey(profiles: Profiles) -> Survey:
         if isinstance(lower := profiles.follow(axis), Sample):
             return Survey(lower=lower)
     flat, blocked = [], False
-    for axis in (*profiles.model.weak[:_MOST_AXES], *unfinished, *_off_bounds(profiles)):
+    for axis in chain(profiles.model.weak[:_MOST_AXES], unfinished, _off_bounds(profiles)):
         shape = profiles.follow(axis)
         if isinstance(shape, Sample):
             return Survey(lower=shape)
@@ -99,7 +101,8 @@ def _off_bounds(profiles: Profiles) -> Iterator[Axis]:
     resting = ~profiles.model.free & (bounds.lower < bounds.upper) & (rises <= profiles.slight)
     if resting.sum() > 1:
         yield Axis(resting * inwards * unequal_weights(x.size), 0.0)
-    for index in np.flatnonzero(resting)[np.argsort(rises[resting])[:_MOST_RESTING]]:
+    most = _MOST_RESTING if x.size <= LARGE else 1
+    for index in np.flatnonzero(resting)[np.argsort(rises[resting])[:most]]:
         yield Axis(np.where(np.arange(x.size) == index, inwards, 0.0), 0.0)
 
 
