@@ -91,8 +91,9 @@ def _sampled(
 def _users_hessians(objective: Objective) -> CheckedHessians | None:
     """A provider's are not used, since they would cost every run a second compilation."""
     hessians = objective.hessians
-    usable = isinstance(hessians, CheckedHessians) and hessians.source in ("hess", "hessp")
-    return hessians if usable else None  # type: ignore[return-value]
+    if isinstance(hessians, CheckedHessians) and hessians.source in ("hess", "hessp"):
+        return hessians
+    return None
 
 
 def _free_variables(objective: Objective, here: Sample) -> tuple[Mask, Array | None]:

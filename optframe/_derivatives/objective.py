@@ -19,6 +19,8 @@ from optframe._values.status import Halt, Status
 
 # Terms that cancel inside F may leave this many roundings of its value and its fall.
 _CANCELLING_ULPS = 100.0
+# Until the curvature says more, those terms are at most this many times F.
+_MOST_CANCELLED = 1e8
 _NOTHING = contextlib.nullcontext()
 
 
@@ -197,7 +199,9 @@ class Objective(Calls):
 
     def slack(self, fun: float, ulps: float = _CANCELLING_ULPS) -> float:
         """A change from ``fun`` so small that cancellation inside an honest F could explain it."""
-        span = abs(fun) + self._fall(fun)
+        # The terms that cancel are those here. After a poor start, the fall is far more.
+        terms = min(self._fall(fun), self.floor.stiffness + _MOST_CANCELLED * abs(fun))
+        span = abs(fun) + terms
         return self.floor.resolution(fun) + ulps * self.floor.eps * span
 
     def lengths(self, at: Sample | Point) -> Array:

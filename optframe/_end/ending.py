@@ -87,6 +87,14 @@ class Situation(NamedTuple):
     last: bool
 
 
+class _Pending(NamedTuple):
+    """A success that waits for the run to step to its point, unless it is then asked for more."""
+
+    at: Sample
+    allowed: float | None
+    minimum: Outcome | None
+
+
 def halted(halt: Halt, objective: Objective, ledger: Ledger) -> Ending:
     """The ending for a run that was stopped inside an evaluation."""
     if halt.status is Status.MAX_EVALS:
@@ -119,8 +127,7 @@ class Termination:
         self._trigger = Trigger(objective, progress, start)
         self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
         self._next_doubt = _DISAGREEMENTS
-        # A success that waits for the run to step to its point, and what was allowed then.
-        self._pending: tuple[Sample, float | None, Outcome | None] | None = None
+        self._pending: _Pending | None = None
         self.minimum: Outcome | None = None
 
     def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
@@ -169,8 +176,8 @@ class Termination:
         """Examine the point if the run is stuck or looks done. Most steps leave at no cost."""
         if (pending := self._pending) is not None:
             self._pending = None
-            if pending[0] is here and pending[1] == allowed:  # A resumed run may ask for more.
-                return self._success(here, pending[2])
+            if pending.at is here and pending.allowed == allowed:
+                return self._success(here, pending.minimum)
         objective, progress = self._objective, self._progress
         if stuck or self._trigger.fires(here, allowed):
             with objective.probing(here.x):
@@ -231,10 +238,8 @@ class Termination:
             move, arrived = down_trend(objective, here)
             return self._finish(now, move, None) if arrived else move
         # A gradient of zero that the user gave is a statement. One from differences is a guess.
-        never_changed = not (
-            objective.given or found.tolerance.fall or objective.gradient(here).any()
-        )
-        if never_changed and len(survey.flat) == len(found.model.weak) == found.model.tested > 0:
+        has_changed = found.tolerance.fall or objective.gradient(here).any()
+        if not (objective.given or has_changed) and len(survey.flat) >= found.model.tested > 0:
             return Ending(Status.STALLED, messages.UNCHANGING)
 
         reached = outcome.reached
@@ -255,15 +260,14 @@ class Termination:
         at, left, tolerance = outcome.reached.at, outcome.reached.left, outcome.reached.tolerance
         if not self._objective.from_values or at.x.size > MOST_VARIABLES or at.fun == 0:
             return False
-        return tolerance.floor.noise > max(
-            self._rounding(at), tolerance.limit, left / _NOISE_LEVELS
-        )
+        least = max(self._rounding(at), tolerance.limit, left / _NOISE_LEVELS)
+        return tolerance.floor.noise > least
 
     def _finish(self, now: Situation, move: Move | None, minimum: Outcome | None) -> Decision:
         """Succeed, after one last ``move`` if there is one."""
         if move is None or now.last:
             return self._success(now.here, minimum)
-        self._pending = move.to, now.allowed, minimum
+        self._pending = _Pending(move.to, now.allowed, minimum)
         return move
 
     def _success(self, here: Sample, minimum: Outcome | None) -> Ending:
@@ -280,6 +284,7 @@ class Termination:
         if accurate or tolerance.vanished or left <= limit:
             # The steps of a partial model leave about as much as they gain.
             left = left if model.complete else max(left, model.decrease)
+            # At a singular minimum of 0, the model promises only a part of F.
             left = max(left, abs(here.fun)) if tolerance.vanished else left
             status, sentences = Status.CONVERGED, [messages.minimum(model, left)]
         else:

@@ -49,7 +49,7 @@ class Outcome:
         """The same as ``confirmed``, once the floor and the gradient's error are allowed for."""
         tolerance = self.reached.tolerance
         if tolerance.all_but_zero and (self.inexact or abs(tolerance.fun) <= tolerance.slight):
-            return True
+            return True  # Neither F nor its gradient can show the rest of the way to 0.
         if self.survey is None or self.survey.blocked:
             return False
         if self.survey.runaway is not None:

@@ -175,3 +175,24 @@ def test_singular_minimum_of_a_rounded_f(start):
     result = of.minimize(lambda x: round((np.arange(1, 6) @ x**2) ** 2, 8), np.full(5, start))
     assert result.success
     assert result.fun <= 1e-7
+
+
+@pytest.mark.parametrize("start", [10, 60, 200])
+def test_a_poor_start_does_not_excuse_a_wrong_gradient(start):
+    result = of.minimize(
+        quietly(lambda x: np.cosh(x[0] - 2) + (x[1] - 1) ** 2),
+        [start, 0],
+        jac=quietly(lambda x: np.array([np.sinh(x[0] - 2), 2 * (x[1] - 1.5)])),
+    )
+    assert result.status is of.Status.BAD_GRADIENT
+
+
+@seeds
+def test_product_of_two_parameters_is_flat_and_no_runaway(seed):
+    rng, times = np.random.default_rng(seed), np.arange(20.0)
+    data = 40 * np.exp(-times / 7) + rng.normal(size=20) / 3
+    fit = of.least_squares(
+        lambda p: p[0] * p[1] * np.exp(-p[2] * times) - data, [*rng.uniform(1, 20, 2), 0.1]
+    )
+    assert "does not determine x[0] and x[1]" in fit.message
+    assert not fit.report.violations
