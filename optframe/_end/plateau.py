@@ -8,6 +8,7 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._curvature.model import Axis
 from optframe._end.profile import Profiles
+from optframe._end.tolerance import NEAR
 from optframe._values.arrays import Array, Mask
 
 # F has plainly risen by this many times what counts as level.
@@ -28,6 +29,16 @@ def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | 
         return ahead
     level = ahead is not here and ahead.fun - here.fun <= profiles.level
     return onward if level and objective.rise(here, -onward) > _PLAINLY * profiles.level else None
+
+
+def towards_infinity(profiles: Profiles) -> Sample | Array | None:
+    """The same for a Newton step that is long for so little gain, or an F that is all but gone."""
+    start, found = profiles.reached, None
+    if start.length > NEAR:
+        found = levels_off(profiles, [start.step])
+    if found is None and start.tolerance.nothing_left and _grown(profiles, _FAR).any():
+        found = levels_off(profiles, [start.at.x * _grown(profiles, 1.0)])
+    return found
 
 
 def lone_runaway(profiles: Profiles, axes: list[Axis]) -> Sample | Array | None:

@@ -7,7 +7,7 @@ from optframe._curvature.model import Model
 from optframe._derivatives.lengths import LONGEST
 from optframe._derivatives.objective import Objective
 from optframe._end.evidence import Evidence
-from optframe._end.plateau import levels_off
+from optframe._end.plateau import towards_infinity
 from optframe._end.polish import Polished, polish, unpolished
 from optframe._end.profile import Profiles
 from optframe._end.survey import Survey, on_plateau, survey
@@ -62,11 +62,9 @@ class Outcome:
 def search(objective: Objective, progress: Progress, found: Evidence, *, may_step: bool) -> Outcome:
     """Take Newton's steps, if the run ``may_step``. Where they settle or fail, make a survey."""
     model, start = found.model, unpolished(objective, found.here, found.model, found.tolerance)
-    # So long a step for so little gain may be leading to infinity.
-    long = start.length > (SMALL if start.tolerance.nothing_left else NEAR)
-    if long and (start.met or start.tolerance.nothing_left):
-        profiles = Profiles(objective, progress, model, start)
-        if (away := levels_off(profiles, [model.step])) is not None:
+    if start.met or start.tolerance.nothing_left:
+        away = towards_infinity(Profiles(objective, progress, model, start))
+        if away is not None:
             return Outcome(model=model, reached=start, survey=on_plateau(away), settled=True)
 
     reached = polish(objective, progress, model, start) if may_step else start

@@ -53,11 +53,12 @@ def survey(profiles: Profiles) -> Survey:
         blocked |= shape is Shape.BLOCKED and not any(axis is own for own in unfinished)
     # At F = 0, a slope may be all error.
     blocked &= not tolerance.only_x_matters
-    if tolerance.floor.noise > _TOO_NOISY * tolerance.fall:
+    soft = [*profiles.model.weak, *unfinished]
+    if not (flat or soft) or tolerance.floor.noise > _TOO_NOISY * tolerance.fall:
         return Survey(blocked=blocked)
 
     found = levels_off(profiles, flat) if flat else None
-    found = lone_runaway(profiles, [*profiles.model.weak, *unfinished]) if found is None else found
+    found = lone_runaway(profiles, soft) if found is None else found
     if found is None and flat:
         found = far_along(profiles, flat)
         found = beyond_plateau(profiles) if found is None else found
