@@ -204,7 +204,8 @@ class Termination:
     def _examine(self, now: Situation, *, suspect: bool) -> Decision:
         """Measure F, and go on if that leads to a lower point."""
         objective, progress, here = self._objective, self._progress, now.here
-        found = measure(objective, progress, here, now.allowed, suspect=suspect)
+        lingers = self._trigger.lingers
+        found = measure(objective, progress, here, now.allowed, suspect=suspect, lingers=lingers)
         if isinstance(found, Diagnosis):
             return self._faulty(found, stuck=now.stuck)
         if found.in_funnel:
@@ -285,7 +286,8 @@ class Termination:
             # The steps of a partial model leave about as much as they gain.
             left = left if model.complete else max(left, model.decrease)
             # At a singular minimum of 0, the model promises only a part of F.
-            left = max(left, abs(here.fun)) if tolerance.vanished else left
+            singular = tolerance.vanished and (model.weak or not reached.met)
+            left = max(left, abs(here.fun)) if singular else left
             status, sentences = Status.CONVERGED, [messages.minimum(model, left)]
         else:
             inexact = minimum.inexact and objective.given

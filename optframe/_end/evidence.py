@@ -31,7 +31,13 @@ class Evidence:
 
 
 def measure(
-    objective: Objective, progress: Progress, here: Sample, allowed: float | None, *, suspect: bool
+    objective: Objective,
+    progress: Progress,
+    here: Sample,
+    allowed: float | None,
+    *,
+    suspect: bool,
+    lingers: bool,
 ) -> Evidence | Diagnosis:
     """The evidence at ``here``, or else the fault that makes F's curvature meaningless.
 
@@ -39,7 +45,7 @@ def measure(
     F is ``suspect`` or contradicts its model.
     """
     fall, diagnosis = progress.fall(here), None
-    tolerance = Tolerance.at(objective, here, fall, allowed)
+    tolerance = Tolerance.at(objective, here, fall, allowed, lingers=lingers)
     if suspect or objective.contradicted(here):
         diagnosis = diagnose(objective, here, look_aside=True)
         if diagnosis.fault is Fault.WRONG_GRADIENT:
@@ -55,10 +61,10 @@ def measure(
     model = measure_curvature(
         objective, here, progress.recent, steps=progress.steps, close=tolerance.close
     )
-    tolerance = Tolerance.at(objective, here, fall, allowed)
+    tolerance = attrs.evolve(tolerance, floor=objective.floor)
     in_funnel = bool(model.weak) and _too_steep(objective, progress, here, tolerance)
     if diagnosis is None and not (in_funnel or _smooth(objective, here, model, fall)):
-        return measure(objective, progress, here, allowed, suspect=True)
+        return measure(objective, progress, here, allowed, suspect=True, lingers=lingers)
     if diagnosis is not None and diagnosis.fault and not (model.consistent or in_funnel):
         return diagnosis
     return Evidence(

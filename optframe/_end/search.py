@@ -56,7 +56,9 @@ class Outcome:
             return True  # It is flagged, and the curvature of a plateau means nothing.
         if self.inexact:
             return self.shift <= SETTLED
-        return self.settled or tolerance.vanished or self.reached.left <= tolerance.excused
+        # The error in each component of a differenced gradient adds to the promise.
+        excused = tolerance.excused * (1 if tolerance.exact else max(self.model.tested / 5, 1))
+        return self.settled or tolerance.vanished or self.reached.left <= excused
 
 
 def search(objective: Objective, progress: Progress, found: Evidence, *, may_step: bool) -> Outcome:

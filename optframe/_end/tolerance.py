@@ -38,6 +38,7 @@ class Tolerance:
         fall: How far F has fallen since the start. It can tighten the limit, but never loosen it.
         allowed: The decrease that the user allows, in F's own units, or None for the default.
         exact: Whether the gradient is exact. It then sees through F's floor, as differences do not.
+        lingers: Whether F had vanished at the last examination already.
     """
 
     fun: float
@@ -45,14 +46,23 @@ class Tolerance:
     floor: Floor
     allowed: float | None
     exact: bool
+    lingers: bool
 
     @classmethod
     def at(
-        cls, objective: Objective, here: Sample, fall: float, allowed: float | None
+        cls,
+        objective: Objective,
+        here: Sample,
+        fall: float,
+        allowed: float | None,
+        *,
+        lingers: bool,
     ) -> "Tolerance":
         """The tolerance at ``here``, by what is known of the floor so far."""
         floor, exact = objective.floor, objective.exact
-        return cls(fun=here.fun, fall=fall, floor=floor, allowed=allowed, exact=exact)
+        return cls(
+            fun=here.fun, fall=fall, floor=floor, allowed=allowed, exact=exact, lingers=lingers
+        )
 
     @property
     def limit(self) -> float:
@@ -72,7 +82,9 @@ class Tolerance:
 
     def worth(self, gain: float, length: float) -> bool:
         """Whether a gain that was found is worth a step of some relative ``length``."""
-        return gain > self.slight and (length > SETTLED or not self.only_x_matters)
+        # A singular minimum of 0 offers a share of F for ever, at shorter and shorter steps.
+        shortest = (NEAR if self.lingers else SETTLED) if self.only_x_matters else 0.0
+        return gain > self.slight and length >= shortest
 
     @property
     def slight(self) -> float:

@@ -35,7 +35,11 @@ _MORE_DIGITS = 1e-4
 
 
 class Trigger:
-    """Says when the point is worth examining."""
+    """Says when the point is worth examining.
+
+    Attributes:
+        lingers: Whether the run has gone on from an examination at which F had vanished.
+    """
 
     def __init__(self, objective: Objective, progress: Progress, start: Sample) -> None:
         self._objective = objective
@@ -44,11 +48,12 @@ class Trigger:
         self._small = self._hopeful = start.x.size <= _SMALL
         self._least_gradient = _UNDERFLOW * start.gradient_norm
         self._level = start.fun  # F where the last examination ended.
-        self._zero = 0.0
+        self._zero, self.lingers = 0.0, False
 
     def goes_on(self, tolerance: Tolerance) -> None:
         """Note an examination that the run goes on from."""
         self._level, self._zero, self._hopeful = tolerance.fun, tolerance.zero, False
+        self.lingers = tolerance.only_x_matters
 
     def too_early(self, found: Evidence) -> bool:
         """Whether a hopeful alarm has proved so wrong that the method had best carry on."""
