@@ -45,8 +45,10 @@ def to_origin(objective: Objective, here: Sample, fall: float) -> Move | None:
     degree = -float(here.point.jac @ offset) / here.fun  # By Euler's theorem.
     if not (vanishing.all() or _LEAST_DEGREE < degree < _MOST_DEGREE):
         return None
-    vanishes = objective.nearby(here, offset).fun <= ALL_BUT_ZERO * here.fun
-    return to_lowest(objective, here, _ORIGIN) if vanishes else None
+    origin = objective.nearby(here, offset)
+    if origin.fun <= ALL_BUT_ZERO * here.fun and np.isfinite(objective.gradient(origin)).all():
+        return Move(origin, origin.fun - here.fun, _ORIGIN)
+    return None
 
 
 def down_trend(objective: Objective, here: Sample) -> tuple[Move | None, bool]:
