@@ -131,6 +131,8 @@ def minimize(
         method: A registered name, a ``"direction/step"`` pair of names, or a ``Solver``.
         covariance: Ask for ``result.covariance`` and ``result.stderr``, and say what F is:
             ``"nll"`` for minus a log-likelihood, or ``"chi2"`` for a chi-square or -2 log L.
+        intervals: A confidence level, such as 0.6827. Ask for ``result.intervals``, each variable's
+            profile-likelihood interval. It needs ``covariance``.
         gtol: Converge when no component of the projected gradient exceeds this. 0 runs as far as
             the arithmetic allows.
         until: Further termination criteria. Unless ``gtol`` or ``until`` gives a test of the

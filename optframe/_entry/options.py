@@ -78,6 +78,8 @@ class SingleRunOptions(TypedDict, total=False):
 class FinishedRunOptions(SingleRunOptions, total=False):
     """The keywords that neither ``multistart`` nor ``iterate`` takes, with those above."""
 
+    intervals: Number | None
+
 
 class IterateOptions(ValueOptions, CommonOptions[X], SingleRunOptions, total=False):
     """The keywords of ``iterate``."""

@@ -9,6 +9,7 @@ import attrs
 
 from optframe._end.covariance import Covariance
 from optframe._end.covariance import prepare as prepare_covariance
+from optframe._end.intervals import prepare as prepare_intervals
 from optframe._end.limits import make_limits
 from optframe._entry.hessian_setup import report_on_hessian
 from optframe._entry.problem_setup import build_objective
@@ -50,6 +51,7 @@ def start_run(
     history: bool,
     progress: bool,
     journal: object,
+    intervals: object = None,
     **problem: object,
 ) -> Run[Any]:
     """Check the arguments, and evaluate the start. With ``squares``, ``fun`` gives residuals.
@@ -68,6 +70,7 @@ def start_run(
         callbacks.append(callback)
     objective, start = build_objective(fun, x0, squares=squares, **problem)
     prepare_covariance(objective, covariance)
+    interval_search = prepare_intervals(intervals, covariance)
     report_on_hessian(objective, ledger)
     with contextlib.ExitStack() as on_failure:
         resources = on_failure.enter_context(contextlib.ExitStack())
@@ -88,6 +91,7 @@ def start_run(
             _callbacks=callbacks,
             _history=history,
             _covariance=covariance,
+            _intervals=interval_search,
             _resources=resources,
         )
         if source is not None:

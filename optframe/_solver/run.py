@@ -6,12 +6,14 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self, TypeAlias
 
+import attrs
 import numpy as np
 
 from optframe._derivatives.objective import Objective
 from optframe._end import covariance
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
+from optframe._end.intervals import Intervals
 from optframe._end.limits import Limits, make_limits
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
@@ -45,6 +47,7 @@ class Run(Generic[X_co]):
         _history: bool,
         _resources: contextlib.ExitStack,
         _covariance: covariance.Covariance | None = None,
+        _intervals: Intervals | None = None,
     ) -> None:
         self._solver = _solver
         self._objective = _objective
@@ -59,6 +62,7 @@ class Run(Generic[X_co]):
         self._ending: Ending | None = None
         self._covariance = _covariance
         self._uncertainty: covariance.Uncertainty | None = None
+        self._intervals = _intervals
         self._spent = 0.0
         self._clock = 0.0
         self._closed = False
@@ -88,6 +92,7 @@ class Run(Generic[X_co]):
         """Run to the end, and return the result."""
         while self._ending is None:
             self._guarded(lambda: self._advance(math.inf))
+        self._measure_intervals(self._ending)
         return self.result
 
     @spellchecked
@@ -181,6 +186,24 @@ class Run(Generic[X_co]):
             reason = "the budget ran out before they were measured"
             self._uncertainty = covariance.unknown(objective.layout.size, reason)
 
+    def _measure_intervals(self, ending: Ending) -> None:
+        """Once the errors are known. An exception takes the finished result with it."""
+        if self._intervals is None or self._uncertainty is None:
+            return
+        assert self._covariance is not None
+        answer, matrix = self._snapshots.answer(self._descent, ending), self._uncertainty.matrix
+        try:
+            with np.errstate(all="ignore"):
+                self._intervals.measure(self._objective, answer, self._covariance, matrix)
+        except BaseException as error:
+            with contextlib.suppress(AttributeError):
+                error.optframe_result = self.result  # type: ignore[attr-defined]
+                error.add_note(
+                    "This came from the search for the intervals. The minimum and its errors are "
+                    "in optframe.partial_result(error). If it means 'undefined here', use catch=."
+                )
+            raise
+
     def _begin(self) -> None:
         """Evaluate the start if that is still to do, and apply the limits to the current point."""
         if self._descent is None:
@@ -232,7 +255,15 @@ class Run(Generic[X_co]):
         if uncertainty is None and self._covariance is not None:
             reason = "the run has not ended at a minimum"
             uncertainty = covariance.unknown(self._objective.layout.size, reason)
-        return self._snapshots.result(self._descent, ending, self._records, uncertainty)
+        result = self._snapshots.result(self._descent, ending, self._records, uncertainty)
+        if self._intervals is None:
+            return result
+        layout = self._objective.layout
+        return attrs.evolve(
+            result,
+            intervals=layout.unflatten_rows(self._intervals.ends(layout.size)),
+            message=f"{result.message} {self._intervals.remark}".strip(),
+        )
 
 
 def _asks_to_stop(callback: Callback, state: State) -> bool:

@@ -129,6 +129,11 @@ class Layout:
         )
         return _assemble(self.shapes, pieces)
 
+    def unflatten_rows(self, rows: Array) -> Any:
+        """A row for each variable, in the form of x0 with one more axis at the end."""
+        pieces = (rows[p.start : p.stop].reshape(*p.shape, rows.shape[1]) for p in self.parts)
+        return _assemble(self.shapes, pieces)
+
     def flatten(self, argument: str, value: object) -> Array:
         """``value``, in the form of x0 or already flat, as a fresh float64 vector.
 

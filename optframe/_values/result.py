@@ -39,6 +39,9 @@ class Result(Generic[X_co]):
         covariance: The n by n covariance of the flat x, if ``covariance=`` asked for it.
         stderr: The standard errors, in the form of x, if so. An error is inf if the data do not
             determine its variable, NaN if that is at a bound, and 0 if it is fixed.
+        intervals: The ends of each profile-likelihood interval, if ``intervals=`` asked for them:
+            the form of x, with a last axis of two. An open side is infinite, and an end that was
+            not found is NaN.
     """
 
     x: X_co
@@ -56,6 +59,7 @@ class Result(Generic[X_co]):
     history: History[X_co] | None = None
     covariance: Array | None = None
     stderr: X_co | None = None
+    intervals: X_co | None = None
 
     @property
     def success(self) -> bool:
@@ -66,12 +70,12 @@ class Result(Generic[X_co]):
         indent = "\n" + " " * 12
         lines = [f"{label:>10}: " + text.replace("\n", indent) for label, text in self._summary()]
         if self.stderr is not None:
-            lines += ["", text_table(_PARAMETER_HEADER, self._parameters())]
+            lines += ["", text_table(self._header(), self._parameters())]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         unfolded = " open" if self.report.violations else ""
-        table = "" if self.stderr is None else html_table(_PARAMETER_HEADER, self._parameters())
+        table = "" if self.stderr is None else html_table(self._header(), self._parameters())
         return (
             f"<div>{html_table(None, self._summary())}{table}<details{unfolded}>"
             f"<summary>Report</summary>{self.report._repr_html_()}</details></div>"
@@ -91,17 +95,22 @@ class Result(Generic[X_co]):
             ("conditions", ", ".join(faults) or ("none failed" if tested else "not tested")),
         ]
 
-    def _parameters(self) -> list[tuple[str, str, str]]:
+    def _header(self) -> tuple[str, ...]:
+        return _PARAMETER_HEADER + (() if self.intervals is None else ("lower", "upper"))
+
+    def _parameters(self) -> list[tuple[str, ...]]:
         """A row for each variable, with enough digits of its value to show its error."""
         layout, values, errors = Layout.of(self.x), flat(self.x), flat(self.stderr)
-        rows = []
+        ends = np.empty(0) if self.intervals is None else flat(self.intervals)
+        rows: list[tuple[str, ...]] = []
         for index in range(min(layout.size, _MOST_PARAMETERS)):
             value, error = values.item(index), errors.item(index)
             ratio = abs(value) / error if error else 0.0
             digits = 6 if not 1e3 < ratio < math.inf else min(4 + int(math.log10(ratio)), 15)
-            rows.append((layout.name(index), f"{value:.{digits}g}", f"{error:.3g}"))
+            interval = (f"{end:.{digits}g}" for end in ends[2 * index : 2 * index + 2])
+            rows.append((layout.name(index), f"{value:.{digits}g}", f"{error:.3g}", *interval))
         if layout.size > len(rows):
-            rows.append((f"... and {layout.size - len(rows):,} more", "", ""))
+            rows.append((f"... and {layout.size - len(rows):,} more", *[""] * (len(rows[0]) - 1)))
         return rows
 
 

@@ -186,8 +186,44 @@ def beside_minuit(quick):
     ]
 
 
+def skewed():
+    """The chi-square of a decay that is seen for less than its lifetime: (height, lifetime, base)."""
+    t = np.linspace(0, 3, 15)
+    y = 5 * np.exp(-t / 2) + 1 + np.random.default_rng(2).normal(0, 0.25, t.size)
+
+    def fun(p):
+        return (((p[0] * np.exp(-t / p[1]) + p[2] - y) / 0.25) ** 2).sum()
+
+    return fun, np.array([4.0, 1.0, 1.0]), [(None, None)] * 3
+
+
+def beside_minos(quick):
+    """Each end is compared by its distance from the minimum. Calls are those for intervals alone."""
+    from iminuit import Minuit
+
+    rows = []
+    for build in (skewed,) if quick else (peak, template, skewed):
+        fun, x0, bounds = build()
+        minuit = Minuit(fun, x0)
+        minuit.errordef, minuit.limits = Minuit.LEAST_SQUARES, bounds
+        with np.errstate(all="ignore"):
+            before = minuit.migrad().hesse().nfcn
+            theirs = minuit.minos().nfcn - before
+        plain = of.minimize(fun, x0, bounds=bounds, covariance="chi2")
+        fit = of.minimize(fun, x0, bounds=bounds, covariance="chi2", intervals=0.682689)
+        errors = np.array([(error.lower, error.upper) for error in minuit.merrors.values()])
+        misses = (fit.intervals - np.array(minuit.values)[:, None]) / errors - 1
+        ours = fit.nfev - plain.nfev
+        rows.append([build.__name__, 100 * np.abs(misses).max(), ours, theirs, ours / theirs])
+    header = ["intervals", "largest difference from MINOS, %", "calls", "MINOS's", "ratio"]
+    return Table(header, rows), [
+        Goal("% from MINOS", np.max([row[1] for row in rows]), at_most=1.0),
+        Goal("calls against MINOS", max(row[4] for row in rows), at_most=1.0),
+    ]
+
+
 def run(options):
     table, goals, details = certified_fits(options.quick)
-    parts = [part(options.quick) for part in (tall_fits, regressions, beside_minuit)]
+    parts = [part(options.quick) for part in (tall_fits, regressions, beside_minuit, beside_minos)]
     goals += [goal for _, more in parts for goal in more]
     return Findings([table, *(more for more, _ in parts)], goals, details=details)

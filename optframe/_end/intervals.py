@@ -1,0 +1,220 @@
+"""Profile-likelihood intervals: how far each variable can go before the least F has risen too much.
+
+At each trial value the other variables are minimized again. The square root of that profile is
+nearly a straight line, so Newton's method on it finds an end in two or three trials.
+"""
+
+import math
+import numbers
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
+from optframe._end.covariance import Covariance
+from optframe._end.quantiles import standard_errors
+from optframe._end.valley import LowerPoint, Spot, Valley
+from optframe._values.arrays import Array
+from optframe._values.layout import as_text
+from optframe._values.status import Halt, Status
+
+_Kind: TypeAlias = Literal["found", "open", "bound", "edge", "failed"]
+
+_REMARKS: dict[_Kind, str] = {
+    "open": "The data set no limit on {}.",
+    "bound": "A bound ends the interval of {}.",
+    "edge": "The edge of F's domain ends the interval of {}.",
+    "failed": "The search failed for {}, so NaN stands there.",
+}
+_MOST_NAMES, _MOST_TRIALS = 10, 100
+# A Newton step of less than this share of the distance is taken on trust.
+_CLOSE = 5e-3
+# A bracket this narrow, as a share of the distance, holds a jump in the profile.
+_NARROW = 1e-4
+# No trial is more than this many times as far out as the last.
+_GROWTH = 4.0
+# A side is open if, this many first guesses away, so many more trials would not reach the level.
+_FAR, _MORE_TRIALS = 1e3, 100
+# Beyond this factor from a parabola's end, the minimum's curvature says little of the valley.
+_SKEWED = 2.0
+# A point counts as lower than the minimum if it gains this much log-likelihood.
+_LOWER = 5e-3
+
+
+def prepare(level: object, covariance: object) -> "Intervals | None":
+    """Check the user's ``intervals``."""
+    if level is None:
+        return None
+    wanted = f"intervals must be a confidence level between 0 and 1, such as 0.6827, not {level!r}"
+    if isinstance(level, bool) or not isinstance(level, numbers.Real):
+        raise TypeError(wanted)
+    if not 0 < float(level) < 1:
+        raise ValueError(wanted)
+    if covariance is None:
+        raise ValueError(
+            "intervals needs covariance= too, which says what F is: 'nll', 'chi2' or, in "
+            "least_squares, 'residuals'"
+        )
+    return Intervals(float(level))
+
+
+class Intervals:
+    """The search for every end. What it has found outlasts a spent budget or an exception."""
+
+    def __init__(self, level: float) -> None:
+        self._level = level
+        self._ends: dict[tuple[int, int], float] = {}
+        self._sides: dict[_Kind, list[str]] = {kind: [] for kind in _REMARKS}
+        self._verdict = ""
+
+    def ends(self, size: int) -> Array:
+        """A row of two ends for each variable, in the user's units. NaN is one not found."""
+        ends = np.full((size, 2), math.nan)
+        for place, end in self._ends.items():
+            ends[place] = end
+        return ends
+
+    @property
+    def remark(self) -> str:
+        """What the message has to say of the intervals."""
+        sentences = [_REMARKS[kind].format(_listed(s)) for kind, s in self._sides.items() if s]
+        return " ".join([*sentences, self._verdict]).strip()
+
+    def measure(self, objective: Objective, here: Sample, kind: Covariance, matrix: Array) -> None:
+        """Search from the minimum ``here``, whose covariance in the user's units is ``matrix``."""
+        # The run's answer is read from these, and no trial of the search may replace it.
+        kept = objective.best, objective.best_with_gradient, objective.floor
+        scale = objective.to_user(np.ones(here.x.size))
+        self._verdict = "The search for the intervals was interrupted, so some ends are NaN."
+        try:
+            self._verdict = self._search(objective, here, kind, matrix / np.outer(scale, scale))
+        except LowerPoint as lower:
+            x = objective.layout.unflatten(objective.to_user(lower.sample.x))
+            self._disown(
+                f"F = {lower.sample.fun:.10g} at {', '.join(as_text(x, precision=8, most=60))}. "
+                "Start again from there"
+            )
+        except Halt as halt:
+            self._verdict = "The budget ran out in the search for the intervals: some ends are NaN."
+            if halt.status is Status.UNBOUNDED:
+                self._disown("F falls to -inf")
+        finally:
+            objective.best, objective.best_with_gradient, objective.floor = kept
+
+    def _disown(self, finding: str) -> None:
+        self._ends, self._sides = {}, {}
+        self._verdict = f"The intervals are NaN, because their search led to a lower minimum: {finding}."
+
+    def _search(self, objective: Objective, here: Sample, kind: Covariance, matrix: Array) -> str:
+        unit, freedom = _unit(objective, here, kind)
+        if not freedom > 0:
+            return "The intervals are NaN, for the same reason."
+        reach = standard_errors(self._level, freedom)
+        rise, distances = unit * reach**2 / 2, reach * np.sqrt(matrix.diagonal())
+        if not rise > (hidden := objective.floor.resolution(here.fun)) / _CLOSE**0.5:
+            ends = here.x + np.outer([-1, 1], distances)
+            ends = objective.to_user(ends if objective.box is None else objective.box.clip(ends))
+            self._ends = {(index, side): end for (side, index), end in np.ndenumerate(ends)}
+            return "Rounding or noise hides F's profile, so the intervals are from the errors."
+        valley = Valley(objective, here.fun, rise, here.fun - _LOWER * unit - hidden)
+        objective.gradient(here)
+        regular = (distances > 0) & (distances < math.inf)
+        for index in np.flatnonzero(~np.isfinite(distances)).tolist():
+            distances[index] = _distance_alone(valley, here, index)
+        # In units of each distance, so that the variables' own units cannot spoil the inverse.
+        hessian, block = np.eye(here.x.size), np.ix_(regular, regular)
+        lengths = np.outer(*[np.where(distances > 0, distances, 1.0)] * 2)
+        hessian[block] = np.linalg.pinv((reach**2 * matrix / lengths)[block], hermitian=True)
+        start = Spot(here, 2 * rise * hessian / lengths, 0.0, 0.0, True)
+        unsure = not (regular | (distances == 0)).all()
+        for index, side in np.ndindex(here.x.size, 2):
+            guess = (2 * side - 1) * distances.item(index)
+            end, how = here.x.item(index), "found"
+            if guess:
+                end, how = _find_end(valley, start, index, guess, unsure=unsure)
+            self._ends[index, side] = objective.to_user(np.full(here.x.size, end)).item(index)
+            if how != "found":
+                name = f"{objective.layout.name(index)} from {'above' if side else 'below'}"
+                self._sides[how].append(name)
+        return ""
+
+
+def _unit(objective: Objective, here: Sample, kind: Covariance) -> tuple[float, float]:
+    """The change in F that is one unit of log-likelihood, and that unit's degrees of freedom."""
+    if not isinstance(objective, SquaresObjective):
+        return 2.0 if kind == "chi2" else 1.0, math.inf
+    if kind != "residuals":
+        return 1.0, math.inf
+    free, freedom = objective.inside(here.x), objective.function.count
+    if free.any():
+        freedom -= len(objective.jacobian(here.x).axes(free).firm)
+    return 2 * here.fun / max(freedom, 1), freedom
+
+
+def _distance_alone(valley: Valley, here: Sample, index: int) -> float:
+    """For a variable with no standard error: about how far it must go alone for F to rise."""
+    objective, offset = valley.objective, np.zeros(here.x.size)
+    offset[index] = size = objective.sizes(here.x).item(index)
+    for _ in range(_MOST_TRIALS):
+        if valley.height(valley.sample(here.x + objective.inward(here.x, offset))) < _GROWTH:
+            return offset.item(index)
+        offset /= _GROWTH
+    return size
+
+
+def _find_end(
+    valley: Valley, start: Spot, index: int, guess: float, *, unsure: bool
+) -> tuple[float, _Kind]:
+    """One end. ``guess`` is its signed distance if F is a parabola, which is the unit of ``t``."""
+    box, centre = valley.objective.box, start.sample.x.item(index)
+    bound = guess * math.inf if box is None else (box.upper if guess > 0 else box.lower).item(index)
+    if bound == centre:
+        return bound, "bound"
+
+    def distance(spot: Spot) -> float:
+        return (spot.sample.x.item(index) - centre) / guess
+
+    inside, origin, outside, t = start, start, math.inf, 1.0
+    room = (bound - centre) / guess
+    for _ in range(_MOST_TRIALS):
+        value, wary = centre + t * guess, unsure or not 1 / _SKEWED < t < _SKEWED
+        spot = valley.follow(origin, index, bound if t >= room else value, wary=wary)
+        t, root = distance(spot), math.sqrt(max(spot.height, 0.0))
+        slope = spot.slope * guess
+        newton = t + 2 * root * (1 - root) / slope if slope > 0 and root else math.inf
+        if abs(newton - t) <= _CLOSE * t and abs(root - 1) <= _CLOSE + valley.accuracy:
+            return (centre + newton * guess, "found") if newton < room else (bound, "bound")
+        if spot.height < 1:
+            levelled = _MORE_TRIALS * (spot.height - inside.height) < 1 - spot.height
+            if t >= room or (t >= _FAR and levelled and outside == math.inf):
+                return bound, "open" if math.isinf(bound) else "bound"
+            if t >= outside:  # It had only seemed outside, from a worse start.
+                outside = math.inf
+            inside = spot
+        elif t - distance(inside) <= _NARROW * max(t, _NARROW):
+            if spot.height == math.inf:
+                return inside.sample.x.item(index), "edge"
+            return (centre + t * guess, "found") if spot.settled else (math.nan, "failed")
+        else:
+            outside = t
+        near = distance(inside)
+        if inside.settled:
+            origin = inside
+        if outside - near <= _NARROW * max(near, _NARROW):
+            t = outside
+        elif outside == math.inf:
+            t = min(newton, _GROWTH * t)
+        elif near < newton < outside:
+            t = newton
+            origin = spot if spot.settled and spot.height < _GROWTH else origin
+        else:
+            t = (near + outside) / 2
+    return math.nan, "failed"
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

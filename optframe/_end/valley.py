@@ -1,0 +1,182 @@
+"""The least F with one variable held at a value: a point of that variable's profile.
+
+These are not runs of the solver, whose ending would measure a Hessian for each. They start next to
+their answer, with the curvature of the minimum, and need F to only a small share of its rise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import Array, Mask
+
+_MOST_STEPS, _MOST_TRIALS = 60, 30
+# An error of this share of the rise in F moves an end by half that share of its distance.
+_ACCURACY = 1e-3
+# While F is far from the level sought, this share of the gap is accurate enough.
+_SHARE_OF_GAP = 0.05
+# A start that lies this many rises above the minimum has left the valley.
+_ASTRAY = 4.0
+_LEAST_EIGENVALUE = 1e-14
+
+
+class LowerPoint(Exception):
+    """F is clearly lower at ``sample`` than at the minimum."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+
+class Spot(NamedTuple):
+    """A point at or near the valley's floor.
+
+    Attributes:
+        height: The least F with the variable held there, over the minimum, in units of the rise.
+        slope: The derivative of that height by the variable.
+        settled: Whether the height was found. If not, it is only an upper limit.
+    """
+
+    sample: Sample
+    hessian: Array
+    height: float
+    slope: float
+    settled: bool
+
+
+class Valley:
+    """F around a minimum ``least``. Intervals end where its floor has gone up by ``rise``."""
+
+    def __init__(self, objective: Objective, least: float, rise: float, too_low: float) -> None:
+        self.objective, self.least, self.rise, self._too_low = objective, least, rise, too_low
+        self.accuracy = max(_ACCURACY, objective.floor.resolution(least) / rise)
+
+    def sample(self, x: Array) -> Sample:
+        """F at the nearest point that is allowed."""
+        sample = self.objective.sample(self.objective.clip(x))
+        if sample.fun < self._too_low:
+            raise LowerPoint(sample)
+        return sample
+
+    def height(self, sample: Sample) -> float:
+        """F over the minimum, in units of the rise."""
+        return (sample.fun - self.least) / self.rise
+
+    def follow(self, origin: Spot, index: int, value: float, *, wary: bool) -> Spot:
+        """Go from ``origin`` to where a variable has ``value``, or as far as ``max_step`` allows.
+
+        If ``wary``, the minimum's curvature is not trusted to show that F can fall no further.
+        """
+        last, hessian = origin.sample, origin.hessian
+        here, measured = self._warm_start(origin, index, value), False
+        for _ in range(_MOST_STEPS):
+            self.objective.move_to(here.x)
+            if not np.isfinite(gradient := self.objective.gradient(here)).all():
+                break
+            # A fit's Jacobian gives its curvature for nothing.
+            if measured := measured or here.point.residuals is not None:
+                hessian = self._measured(here, hessian)
+            else:
+                hessian = _updated(hessian, here.x - last.x, gradient - _gradient(last))
+            step = self._newton(here, hessian, index, 0.0)
+            last, here = here, self._search(here, step)
+            height, gain = self.height(here), (last.fun - here.fun) / self.rise
+            if gain > max(self.accuracy, _SHARE_OF_GAP * min(abs(height - 1), 1)):
+                measured = False
+            elif wary and not measured and height > 1 - self.accuracy:
+                measured = True
+            else:
+                slope = gradient[index] + hessian[index] @ (here.x - last.x)
+                return Spot(last, hessian, height, float(slope) / self.rise, True)
+        return Spot(here, hessian, self.height(here), math.nan, False)
+
+    def _warm_start(self, origin: Spot, index: int, value: float) -> Sample:
+        """Go along the valley's tangent. If that leaves the valley, try other guesses too."""
+        x = origin.sample.x
+        self.objective.move_to(x)
+        alone = x.copy()
+        alone[index] = value
+        alone = self.objective.clip(alone)
+        held = np.arange(x.size) == index
+        step = self._newton(origin.sample, origin.hessian, index, alone[index] - x[index])
+        tangent = self.sample(np.where(held, alone, x + step))
+        if self.height(tangent) <= _ASTRAY or x.size == 1:
+            return tangent
+        # Long valleys often follow a power law, as when only a product is determined.
+        power = x * (alone[index] / x[index]) ** (step / x * x[index] / step[index])
+        power = np.where(held | ~np.isfinite(power), alone, power)
+        return min(tangent, self.sample(power), self.sample(alone), key=lambda found: found.fun)
+
+    def _newton(self, here: Sample, hessian: Array, index: int, shift: float) -> Array:
+        """The step that moves one variable by ``shift``, and lowers the model with the others."""
+        x, gradient, region = here.x, _gradient(here), self.objective.region
+        endless = np.full(x.size, math.inf)
+        down, up = (-endless, endless) if region is None else (region.lower - x, region.upper - x)
+        step = np.zeros(x.size)
+        step[index] = shift
+        pull = gradient + hessian @ step
+        free = ~(((down >= 0) & (pull >= 0)) | ((up <= 0) & (pull <= 0)))
+        free[index] = False
+        while free.any():
+            move = _downhill(hessian, gradient + hessian @ step, free)
+            limits = np.where(move > 0, up, down)
+            shares = np.where(move != 0, (limits - step) / move, math.inf)
+            if not shares[first := int(shares.argmin())] < 1:
+                return step + move
+            step += shares[first] * move
+            step[first], free[first] = limits[first], False
+        return step
+
+    def _search(self, here: Sample, step: Array) -> Sample:
+        """A lower point along ``step``, or ``here``. The curvature may be far out either way."""
+        slope, length, best = float(_gradient(here) @ step), 1.0, here
+        for _ in range(_MOST_TRIALS):
+            if not -slope * length > self.objective.floor.resolution(here.fun):
+                break
+            trial = self.sample(here.x + length * step)
+            bend = trial.fun - here.fun - slope * length
+            ideal = -slope * length / (2 * bend) if bend > 0 else math.inf
+            if trial.fun < best.fun:
+                best = trial
+                if ideal < 1.5:
+                    break
+            elif best is not here:
+                break
+            length *= min(max(ideal, 0.1), 10.0)
+        return best
+
+    def _measured(self, here: Sample, otherwise: Array) -> Array:
+        if here.point.residuals is None:
+            hessian = here.point.hessian()
+        else:
+            jacobian = here.point.jacobian()
+            hessian = jacobian.T @ jacobian
+        return np.where(np.isfinite(hessian), hessian, otherwise)
+
+
+def _gradient(sample: Sample) -> Array:
+    assert sample.jac is not None
+    return sample.jac
+
+
+def _downhill(hessian: Array, gradient: Array, free: Mask) -> Array:
+    """Newton's step in the ``free`` variables, with any negative curvature taken as positive."""
+    scales = np.sqrt(np.abs(hessian.diagonal()[free]))
+    scales[scales == 0] = 1.0
+    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / scales / scales[:, None])
+    weights = (gradient[free] / scales) @ vectors / np.maximum(np.abs(values), _LEAST_EIGENVALUE)
+    step = np.zeros(free.size)
+    step[free] = -(vectors @ weights) / scales
+    return step
+
+
+def _updated(hessian: Array, step: Array, change: Array) -> Array:
+    """The BFGS update, where the step showed positive curvature."""
+    image = hessian @ step
+    if not (step @ change > 0 and step @ image > 0):
+        return hessian
+    new = hessian + np.outer(change, change / (step @ change))
+    new -= np.outer(image, image / (step @ image))
+    return new if np.isfinite(new).all() else hessian
