@@ -20,6 +20,7 @@ from optframe._entry.least_squares import least_squares
 from optframe._entry.minimize import iterate, minimize
 from optframe._entry.problems import get_problem
 from optframe._entry.signatures import Gradient, ObjectiveFunction
+from optframe._fit.function import curve_fit
 from optframe._journal import JournalError
 from optframe._model.algorithm_model import AlgorithmModel, Outcome
 from optframe._model.ledger import Checks
@@ -116,6 +117,7 @@ __all__ = [
     "When",
     "check_gradient",
     "compare",
+    "curve_fit",
     "get_direction",
     "get_method",
     "get_problem",

@@ -41,9 +41,11 @@ _FAR, _MORE_TRIALS = 1e3, 100
 _SKEWED = 2.0
 # A point counts as lower than the minimum if it gains this much log-likelihood.
 _LOWER = 5e-3
+# The curvature of a robust F is measured across this share of a standard error.
+_PROBED = 0.1
 
 
-def prepare(level: object, covariance: object) -> "Intervals | None":
+def prepare(level: object, covariance: Covariance | None, loss: object) -> "Intervals | None":
     """Check the user's ``intervals``."""
     if level is None:
         return None
@@ -57,14 +59,14 @@ def prepare(level: object, covariance: object) -> "Intervals | None":
             "intervals needs covariance= too, which says what F is: 'nll', 'chi2' or, in "
             "least_squares, 'residuals'"
         )
-    return Intervals(float(level))
+    return Intervals(float(level), covariance, robust=loss not in (None, "linear"))
 
 
 class Intervals:
     """The search for every end. What it has found outlasts a spent budget or an exception."""
 
-    def __init__(self, level: float) -> None:
-        self._level = level
+    def __init__(self, level: float, kind: Covariance, *, robust: bool) -> None:
+        self._level, self._kind, self._robust = level, kind, robust
         self._ends: dict[tuple[int, int], float] = {}
         self._sides: dict[_Kind, list[str]] = {kind: [] for kind in _REMARKS}
         self._verdict = ""
@@ -82,14 +84,12 @@ class Intervals:
         sentences = [_REMARKS[kind].format(_listed(s)) for kind, s in self._sides.items() if s]
         return " ".join([*sentences, self._verdict]).strip()
 
-    def measure(self, objective: Objective, here: Sample, kind: Covariance, matrix: Array) -> None:
+    def measure(self, objective: Objective, here: Sample, matrix: Array) -> None:
         """Search from the minimum ``here``, whose covariance in the user's units is ``matrix``."""
-        # The run's answer is read from these, and no trial of the search may replace it.
-        kept = objective.best, objective.best_with_gradient, objective.floor
         scale = objective.to_user(np.ones(here.x.size))
         self._verdict = "The search for the intervals was interrupted, so some ends are NaN."
         try:
-            self._verdict = self._search(objective, here, kind, matrix / np.outer(scale, scale))
+            self._verdict = self._search(objective, here, matrix / np.outer(scale, scale))
         except LowerPoint as lower:
             x = objective.layout.unflatten(objective.to_user(lower.sample.x))
             self._disown(
@@ -100,17 +100,19 @@ class Intervals:
             self._verdict = "The budget ran out in the search for the intervals: some ends are NaN."
             if halt.status is Status.UNBOUNDED:
                 self._disown("F falls to -inf")
-        finally:
-            objective.best, objective.best_with_gradient, objective.floor = kept
 
     def _disown(self, finding: str) -> None:
         self._ends, self._sides = {}, {}
-        self._verdict = f"The intervals are NaN, because their search led to a lower minimum: {finding}."
+        self._verdict = (
+            f"The intervals are NaN, because their search led to a lower minimum: {finding}."
+        )
 
-    def _search(self, objective: Objective, here: Sample, kind: Covariance, matrix: Array) -> str:
-        unit, freedom = _unit(objective, here, kind)
+    def _search(self, objective: Objective, here: Sample, matrix: Array) -> str:
+        unit, freedom = _unit(objective, here, self._kind)
         if not freedom > 0:
             return "The intervals are NaN, for the same reason."
+        if self._robust and not (unit := _measured_unit(objective, here, matrix)) >= 0:
+            return "The intervals are NaN, because under a loss they need finite errors."
         reach = standard_errors(self._level, freedom)
         rise, distances = unit * reach**2 / 2, reach * np.sqrt(matrix.diagonal())
         if not rise > (hidden := objective.floor.resolution(here.fun)) / _CLOSE**0.5:
@@ -127,13 +129,12 @@ class Intervals:
         hessian, block = np.eye(here.x.size), np.ix_(regular, regular)
         lengths = np.outer(*[np.where(distances > 0, distances, 1.0)] * 2)
         hessian[block] = np.linalg.pinv((reach**2 * matrix / lengths)[block], hermitian=True)
-        start = Spot(here, 2 * rise * hessian / lengths, 0.0, 0.0, True)
+        start = Spot(here.x, here, 2 * rise * hessian / lengths, 0.0, 0.0, True)
+        valley.spans = distances
         unsure = not (regular | (distances == 0)).all()
         for index, side in np.ndindex(here.x.size, 2):
             guess = (2 * side - 1) * distances.item(index)
-            end, how = here.x.item(index), "found"
-            if guess:
-                end, how = _find_end(valley, start, index, guess, unsure=unsure)
+            end, how = _find_end(valley, start, index, guess, unsure=unsure)
             self._ends[index, side] = objective.to_user(np.full(here.x.size, end)).item(index)
             if how != "found":
                 name = f"{objective.layout.name(index)} from {'above' if side else 'below'}"
@@ -153,6 +154,22 @@ def _unit(objective: Objective, here: Sample, kind: Covariance) -> tuple[float, 
     return 2 * here.fun / max(freedom, 1), freedom
 
 
+def _measured_unit(objective: Objective, here: Sample, matrix: Array) -> float:
+    """A robust F is no likelihood. Its unit is its typical curvature, in standard errors."""
+    errors = np.sqrt(matrix.diagonal())
+    regular, rises = (errors > 0) & (errors < math.inf), []
+    values, vectors = np.linalg.eigh((matrix / np.outer(errors, errors))[np.ix_(regular, regular)])
+    for value, vector in zip(values[values > 0], vectors.T[values > 0], strict=True):
+        axis = np.zeros(errors.size)
+        axis[regular] = math.sqrt(value) * vector * errors[regular]
+        # Further out, the model's own bends would count too.
+        share = min(_PROBED, objective.room_along(here.x, axis))
+        both = objective.rise(here, share * axis) + objective.rise(here, -share * axis)
+        rises.append(both / share**2 if share else math.nan)
+    usable = [rise for rise in rises if math.isfinite(rise)]
+    return float(np.median(usable)) if usable else math.nan
+
+
 def _distance_alone(valley: Valley, here: Sample, index: int) -> float:
     """For a variable with no standard error: about how far it must go alone for F to rise."""
     objective, offset = valley.objective, np.zeros(here.x.size)
@@ -168,13 +185,15 @@ def _find_end(
     valley: Valley, start: Spot, index: int, guess: float, *, unsure: bool
 ) -> tuple[float, _Kind]:
     """One end. ``guess`` is its signed distance if F is a parabola, which is the unit of ``t``."""
-    box, centre = valley.objective.box, start.sample.x.item(index)
+    box, centre = valley.objective.box, start.x.item(index)
+    if not guess:  # The variable is fixed.
+        return centre, "found"
     bound = guess * math.inf if box is None else (box.upper if guess > 0 else box.lower).item(index)
     if bound == centre:
         return bound, "bound"
 
     def distance(spot: Spot) -> float:
-        return (spot.sample.x.item(index) - centre) / guess
+        return (spot.x.item(index) - centre) / guess
 
     inside, origin, outside, t = start, start, math.inf, 1.0
     room = (bound - centre) / guess
@@ -195,7 +214,7 @@ def _find_end(
             inside = spot
         elif t - distance(inside) <= _NARROW * max(t, _NARROW):
             if spot.height == math.inf:
-                return inside.sample.x.item(index), "edge"
+                return inside.x.item(index), "edge"
             return (centre + t * guess, "found") if spot.settled else (math.nan, "failed")
         else:
             outside = t

@@ -20,7 +20,9 @@ _ACCURACY = 1e-3
 _SHARE_OF_GAP = 0.05
 # A start that lies this many rises above the minimum has left the valley.
 _ASTRAY = 4.0
-_LEAST_EIGENVALUE = 1e-14
+# The least curvature that a direction is granted, beside that of each variable alone. A flat
+# direction can spoil a step with its error, and the later values are then tried too.
+_LEAST_CURVATURES = (1e-14, 1e-9, 1e-4)
 
 
 class LowerPoint(Exception):
@@ -34,11 +36,13 @@ class Spot(NamedTuple):
     """A point at or near the valley's floor.
 
     Attributes:
+        sample: The last point on the way to ``x`` whose gradient is known.
         height: The least F with the variable held there, over the minimum, in units of the rise.
         slope: The derivative of that height by the variable.
         settled: Whether the height was found. If not, it is only an upper limit.
     """
 
+    x: Array
     sample: Sample
     hessian: Array
     height: float
@@ -47,10 +51,15 @@ class Spot(NamedTuple):
 
 
 class Valley:
-    """F around a minimum ``least``. Intervals end where its floor has gone up by ``rise``."""
+    """F around a minimum ``least``. Intervals end where its floor has gone up by ``rise``.
+
+    Attributes:
+        spans: About how far each variable is expected to move.
+    """
 
     def __init__(self, objective: Objective, least: float, rise: float, too_low: float) -> None:
         self.objective, self.least, self.rise, self._too_low = objective, least, rise, too_low
+        self.spans = np.zeros(objective.layout.size)
         self.accuracy = max(_ACCURACY, objective.floor.resolution(least) / rise)
 
     def sample(self, x: Array) -> Sample:
@@ -80,8 +89,7 @@ class Valley:
                 hessian = self._measured(here, hessian)
             else:
                 hessian = _updated(hessian, here.x - last.x, gradient - _gradient(last))
-            step = self._newton(here, hessian, index, 0.0)
-            last, here = here, self._search(here, step)
+            last, here = here, self._descend(here, hessian, index)
             height, gain = self.height(here), (last.fun - here.fun) / self.rise
             if gain > max(self.accuracy, _SHARE_OF_GAP * min(abs(height - 1), 1)):
                 measured = False
@@ -89,18 +97,21 @@ class Valley:
                 measured = True
             else:
                 slope = gradient[index] + hessian[index] @ (here.x - last.x)
-                return Spot(last, hessian, height, float(slope) / self.rise, True)
-        return Spot(here, hessian, self.height(here), math.nan, False)
+                return Spot(here.x, last, hessian, height, float(slope) / self.rise, True)
+        return Spot(here.x, here, hessian, self.height(here), math.nan, False)
 
     def _warm_start(self, origin: Spot, index: int, value: float) -> Sample:
         """Go along the valley's tangent. If that leaves the valley, try other guesses too."""
-        x = origin.sample.x
+        x = origin.x
         self.objective.move_to(x)
         alone = x.copy()
         alone[index] = value
         alone = self.objective.clip(alone)
         held = np.arange(x.size) == index
-        step = self._newton(origin.sample, origin.hessian, index, alone[index] - x[index])
+        # On the floor there is no slope, but for that which presses a variable against its bound.
+        box = self.objective.box
+        pressing = _gradient(origin.sample) * (box is not None and box.room(x) <= 0)
+        step = self._newton(x, pressing, origin.hessian, index, alone[index] - x[index])
         tangent = self.sample(np.where(held, alone, x + step))
         if self.height(tangent) <= _ASTRAY or x.size == 1:
             return tangent
@@ -109,9 +120,29 @@ class Valley:
         power = np.where(held | ~np.isfinite(power), alone, power)
         return min(tangent, self.sample(power), self.sample(alone), key=lambda found: found.fun)
 
-    def _newton(self, here: Sample, hessian: Array, index: int, shift: float) -> Array:
+    def _descend(self, here: Sample, hessian: Array, index: int) -> Sample:
+        """One step with a variable held."""
+        best, last = here, None
+        for least in _LEAST_CURVATURES:
+            step = self._newton(here.x, _gradient(here), hessian, index, 0.0, least)
+            if last is None or (step != last).any():
+                found, whole = self._search(here, step)
+                best, last = min(best, found, key=lambda sample: sample.fun), step
+                if whole:
+                    break
+        return best
+
+    def _newton(
+        self,
+        x: Array,
+        gradient: Array,
+        hessian: Array,
+        index: int,
+        shift: float,
+        least: float = _LEAST_CURVATURES[0],
+    ) -> Array:
         """The step that moves one variable by ``shift``, and lowers the model with the others."""
-        x, gradient, region = here.x, _gradient(here), self.objective.region
+        region = self.objective.region
         endless = np.full(x.size, math.inf)
         down, up = (-endless, endless) if region is None else (region.lower - x, region.upper - x)
         step = np.zeros(x.size)
@@ -120,7 +151,7 @@ class Valley:
         free = ~(((down >= 0) & (pull >= 0)) | ((up <= 0) & (pull <= 0)))
         free[index] = False
         while free.any():
-            move = _downhill(hessian, gradient + hessian @ step, free)
+            move = _downhill(hessian, gradient + hessian @ step, free, least)
             limits = np.where(move > 0, up, down)
             shares = np.where(move != 0, (limits - step) / move, math.inf)
             if not shares[first := int(shares.argmin())] < 1:
@@ -129,9 +160,12 @@ class Valley:
             step[first], free[first] = limits[first], False
         return step
 
-    def _search(self, here: Sample, step: Array) -> Sample:
-        """A lower point along ``step``, or ``here``. The curvature may be far out either way."""
-        slope, length, best = float(_gradient(here) @ step), 1.0, here
+    def _search(self, here: Sample, step: Array) -> tuple[Sample, bool]:
+        """A lower point along ``step``, or else ``here``; and whether the whole step was good."""
+        slope, best, whole = float(_gradient(here) @ step), here, False
+        length = 1 / max(
+            1.0, float((np.abs(step) / (self.objective.sizes(here.x) + self.spans)).max())
+        )
         for _ in range(_MOST_TRIALS):
             if not -slope * length > self.objective.floor.resolution(here.fun):
                 break
@@ -139,13 +173,13 @@ class Valley:
             bend = trial.fun - here.fun - slope * length
             ideal = -slope * length / (2 * bend) if bend > 0 else math.inf
             if trial.fun < best.fun:
-                best = trial
+                best, whole = trial, length >= 1
                 if ideal < 1.5:
                     break
             elif best is not here:
                 break
             length *= min(max(ideal, 0.1), 10.0)
-        return best
+        return best, whole
 
     def _measured(self, here: Sample, otherwise: Array) -> Array:
         if here.point.residuals is None:
@@ -161,12 +195,12 @@ def _gradient(sample: Sample) -> Array:
     return sample.jac
 
 
-def _downhill(hessian: Array, gradient: Array, free: Mask) -> Array:
+def _downhill(hessian: Array, gradient: Array, free: Mask, least: float) -> Array:
     """Newton's step in the ``free`` variables, with any negative curvature taken as positive."""
     scales = np.sqrt(np.abs(hessian.diagonal()[free]))
     scales[scales == 0] = 1.0
     values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / scales / scales[:, None])
-    weights = (gradient[free] / scales) @ vectors / np.maximum(np.abs(values), _LEAST_EIGENVALUE)
+    weights = (gradient[free] / scales) @ vectors / np.maximum(np.abs(values), least)
     step = np.zeros(free.size)
     step[free] = -(vectors @ weights) / scales
     return step

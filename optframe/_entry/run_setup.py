@@ -70,7 +70,7 @@ def start_run(
         callbacks.append(callback)
     objective, start = build_objective(fun, x0, squares=squares, **problem)
     prepare_covariance(objective, covariance)
-    interval_search = prepare_intervals(intervals, covariance)
+    interval_search = prepare_intervals(intervals, covariance, problem.get("loss"))
     report_on_hessian(objective, ledger)
     with contextlib.ExitStack() as on_failure:
         resources = on_failure.enter_context(contextlib.ExitStack())

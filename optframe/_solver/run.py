@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self, TypeAlias
 
-import attrs
 import numpy as np
 
 from optframe._derivatives.objective import Objective
@@ -18,6 +17,7 @@ from optframe._end.limits import Limits, make_limits
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
 from optframe._solver.snapshots import Snapshots
+from optframe._solver.with_intervals import with_intervals
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array
 from optframe._values.history import Record, record_of
@@ -92,7 +92,9 @@ class Run(Generic[X_co]):
         """Run to the end, and return the result."""
         while self._ending is None:
             self._guarded(lambda: self._advance(math.inf))
-        self._measure_intervals(self._ending)
+        if self._intervals is not None:
+            answer = self._snapshots.answer(self._descent, self._ending)
+            return with_intervals(self.result, self._intervals, self._objective, answer)
         return self.result
 
     @spellchecked
@@ -186,24 +188,6 @@ class Run(Generic[X_co]):
             reason = "the budget ran out before they were measured"
             self._uncertainty = covariance.unknown(objective.layout.size, reason)
 
-    def _measure_intervals(self, ending: Ending) -> None:
-        """Once the errors are known. An exception takes the finished result with it."""
-        if self._intervals is None or self._uncertainty is None:
-            return
-        assert self._covariance is not None
-        answer, matrix = self._snapshots.answer(self._descent, ending), self._uncertainty.matrix
-        try:
-            with np.errstate(all="ignore"):
-                self._intervals.measure(self._objective, answer, self._covariance, matrix)
-        except BaseException as error:
-            with contextlib.suppress(AttributeError):
-                error.optframe_result = self.result  # type: ignore[attr-defined]
-                error.add_note(
-                    "This came from the search for the intervals. The minimum and its errors are "
-                    "in optframe.partial_result(error). If it means 'undefined here', use catch=."
-                )
-            raise
-
     def _begin(self) -> None:
         """Evaluate the start if that is still to do, and apply the limits to the current point."""
         if self._descent is None:
@@ -255,15 +239,7 @@ class Run(Generic[X_co]):
         if uncertainty is None and self._covariance is not None:
             reason = "the run has not ended at a minimum"
             uncertainty = covariance.unknown(self._objective.layout.size, reason)
-        result = self._snapshots.result(self._descent, ending, self._records, uncertainty)
-        if self._intervals is None:
-            return result
-        layout = self._objective.layout
-        return attrs.evolve(
-            result,
-            intervals=layout.unflatten_rows(self._intervals.ends(layout.size)),
-            message=f"{result.message} {self._intervals.remark}".strip(),
-        )
+        return self._snapshots.result(self._descent, ending, self._records, uncertainty)
 
 
 def _asks_to_stop(callback: Callback, state: State) -> bool:

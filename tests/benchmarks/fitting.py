@@ -187,7 +187,7 @@ def beside_minuit(quick):
 
 
 def skewed():
-    """The chi-square of a decay that is seen for less than its lifetime: (height, lifetime, base)."""
+    """The chi-square of a decay whose tail is not seen: (height, lifetime, base)."""
     t = np.linspace(0, 3, 15)
     y = 5 * np.exp(-t / 2) + 1 + np.random.default_rng(2).normal(0, 0.25, t.size)
 
@@ -198,7 +198,7 @@ def skewed():
 
 
 def beside_minos(quick):
-    """Each end is compared by its distance from the minimum. Calls are those for intervals alone."""
+    """Ends are compared by their distance from the minimum, and calls without the fit's own."""
     from iminuit import Minuit
 
     rows = []
@@ -209,8 +209,8 @@ def beside_minos(quick):
         with np.errstate(all="ignore"):
             before = minuit.migrad().hesse().nfcn
             theirs = minuit.minos().nfcn - before
-        plain = of.minimize(fun, x0, bounds=bounds, covariance="chi2")
-        fit = of.minimize(fun, x0, bounds=bounds, covariance="chi2", intervals=0.682689)
+            plain = of.minimize(fun, x0, bounds=bounds, covariance="chi2")
+            fit = of.minimize(fun, x0, bounds=bounds, covariance="chi2", intervals=0.682689)
         errors = np.array([(error.lower, error.upper) for error in minuit.merrors.values()])
         misses = (fit.intervals - np.array(minuit.values)[:, None]) / errors - 1
         ours = fit.nfev - plain.nfev

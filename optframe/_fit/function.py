@@ -1,0 +1,225 @@
+"""``curve_fit``."""
+
+# This keeps help() from spelling out NumPy's types.
+from __future__ import annotations
+
+import inspect
+import math
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias, overload
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optframe._calls.box import Box
+from optframe._entry.least_squares import least_squares
+from optframe._entry.signatures import Derived
+from optframe._fit import scipy_options
+from optframe._fit.data import read_data
+from optframe._fit.model import Derivatives, Residuals, read_model
+from optframe._fit.result import CurveFit, Fitted
+from optframe._step.solver import Solver
+from optframe._values.arrays import Array
+from optframe._values.layout import Layout, Named, PerVariable
+from optframe._values.result import Result
+from optframe._values.spelling import unknown_name
+from optframe._values.validation import require_callable
+
+_NanPolicy: TypeAlias = Literal["raise", "omit"] | None
+_FullOutput: TypeAlias = tuple[Array, Array, dict[str, Any], str, int]
+
+_REFUSED = {
+    "args": "curve_fit passes the model only x and the parameters. Use functools.partial.",
+    "covariance": "absolute_sigma says where the errors come from.",
+}
+
+
+@overload
+def curve_fit(
+    f: Callable[..., object],
+    xdata: object,
+    ydata: ArrayLike,
+    p0: PerVariable | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: object = ...,
+    method: Solver | str | None = None,
+    jac: Callable[..., object] | Derived = None,
+    *,
+    full_output: Literal[False] = False,
+    nan_policy: _NanPolicy = None,
+    **options: Any,
+) -> CurveFit: ...
+@overload
+def curve_fit(
+    f: Callable[..., object],
+    xdata: object,
+    ydata: ArrayLike,
+    p0: PerVariable | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: object = ...,
+    method: Solver | str | None = None,
+    jac: Callable[..., object] | Derived = None,
+    *,
+    full_output: Literal[True],
+    nan_policy: _NanPolicy = None,
+    **options: Any,
+) -> _FullOutput: ...
+def curve_fit(
+    f: Callable[..., object],
+    xdata: object,
+    ydata: ArrayLike,
+    p0: PerVariable | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: object = (-math.inf, math.inf),
+    method: Solver | str | None = None,
+    jac: Callable[..., object] | Derived = None,
+    *,
+    full_output: bool = False,
+    nan_policy: _NanPolicy = None,
+    **options: Any,
+) -> CurveFit | _FullOutput:
+    """Fit a curve to data, with the arguments and conventions of SciPy's ``curve_fit``.
+
+    Args:
+        f: The model, ``f(x, a, b, ...)``. The fit takes the names of its parameters.
+        xdata: The predictors. A list, tuple or array reaches ``f`` as a float64 array, and
+            anything else, such as a DataFrame, as it is.
+        ydata: The measurements. Points that are masked here or in ``xdata`` are left out.
+        p0: The start: a value for each parameter, or a dict of them. By default, all ones.
+        sigma: The errors of ``ydata``: one standard deviation, one for each point, or a
+            covariance matrix.
+        absolute_sigma: Whether those are the true errors. If not, they are only relative weights,
+            and their size is estimated from the scatter.
+        check_finite: Whether to refuse NaN and inf in the data. By default, unless ``nan_policy``
+            is given.
+        bounds: (lower, upper), each a number or one for each parameter; a SciPy ``Bounds``; or a
+            dict with a (lower, upper) pair under each bounded name.
+        method: A method of ``least_squares``. SciPy's three names all mean its default.
+        jac: ``jac(x, a, b, ...)`` returns the model's derivatives, with a row for each point. It
+            may also be a difference formula or a provider, as in ``least_squares``.
+        full_output: Return SciPy's tuple ``(popt, pcov, infodict, message, 1)`` instead, whose
+            dict holds ``nfev`` and ``fvec``.
+        nan_policy: ``"omit"`` leaves out the points that hold a NaN, and ``"raise"`` refuses them.
+        **options: Those of ``least_squares``, such as ``intervals``, and SciPy's ``maxfev``,
+            ``max_nfev``, ``ftol``, ``xtol``, ``epsfcn``, ``diff_step`` and ``col_deriv``.
+
+    Returns:
+        A ``Result`` with named parameters, which unpacks as ``popt, pcov``. It also has ``chi2``,
+        ``dof`` and ``correlation``; ``derive(function)``, for the value and error of a function of
+        the parameters; and ``predict(x)``, for those of the curve.
+
+    A fit that fails raises RuntimeError, from which ``partial_result`` gets the best point.
+
+    >>> def decay(t, height, rate):
+    ...     return height * np.exp(-rate * t)
+    >>> fit = curve_fit(decay, [0, 1, 2, 3], [2.0, 1.2, 0.7, 0.5], sigma=0.05, absolute_sigma=True)
+    >>> print(f"{fit.x['rate']:.2f} +- {fit.stderr['rate']:.2f}, {fit.chi2:.1f} for {fit.dof}")
+    0.50 +- 0.03, 1.7 for 2
+    >>> np.round(fit.derive(lambda rate: np.log(2) / rate), 2)
+    array([1.4 , 0.07])
+    """
+    require_callable("f", f)
+    _require_known(options)
+    data = read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    model, start = read_model(f, p0)
+    layout = Layout.of(start, "p0")
+    if (box := scipy_options.read_box(bounds, layout)) is not None:
+        if p0 is None:
+            start = layout.unflatten(scipy_options.default_start(box))
+        _require_inside(layout, start, box, method)
+        options["bounds"] = np.column_stack([box.lower, box.upper])
+    minpack = box is None and method in (None, "lm")
+    if minpack and data.y.ndim and layout.size > (count := _count(data.y)):
+        raise TypeError(
+            f"The number of func parameters={layout.size} is more than {count} data point(s) can "
+            "determine. Add data, or drop parameters."
+        )
+    if method not in scipy_options.METHODS:
+        options["method"] = method
+    if isinstance(jac, bool) and jac:
+        raise TypeError(
+            "jac=True is not for curve_fit. Give the Jacobian as a function of its own."
+        )
+    if callable(jac) and not isinstance(jac, type):
+        transposed = bool(options.get("col_deriv"))
+        jac = Derivatives(attrs.evolve(model, function=jac), data, layout, transposed)
+    robust = options.get("loss") not in (None, "linear")
+    fitted = Fitted(
+        residuals=Residuals(model, data), box=box, absolute_sigma=absolute_sigma, robust=robust
+    )
+    result = least_squares(
+        fitted.residuals,
+        start,
+        covariance="chi2" if absolute_sigma else "residuals",
+        **scipy_options.translated(options, jac, layout.size, minpack=minpack),
+    )
+    if not result.success:
+        error = RuntimeError(f"Optimal parameters not found: {result.message}")
+        error.optframe_result = result  # type: ignore[attr-defined]
+        raise error
+    fit = _report(result, fitted, layout)
+    _warn_without_errors(fit, layout, box)
+    if not full_output:
+        return fit
+    popt, pcov = fit
+    return popt, pcov, {"nfev": fit.nfev, "fvec": fitted.residuals(fit.x)}, fit.message, 1
+
+
+def _require_known(options: Mapping[str, object]) -> None:
+    ours = set(inspect.signature(least_squares).parameters) - {"fun", "x0", *_REFUSED}
+    known = {*ours, *scipy_options.KEYWORDS, *inspect.signature(curve_fit).parameters} - {"options"}
+    for name in options:
+        if name in _REFUSED:
+            raise ValueError(f"{name} is not an option here: {_REFUSED[name]}")
+        if name not in known:
+            raise TypeError(unknown_name("curve_fit setting", name, known))
+
+
+def _require_inside(layout: Layout, start: Named, box: Box, method: object) -> None:
+    if method == "lm":
+        raise ValueError("As in SciPy, method='lm' takes no bounds. Leave method out.")
+    values = layout.flatten("p0", start)
+    if (outside := np.flatnonzero((values < box.lower) | (values > box.upper))).size:
+        index = int(outside[0])
+        raise ValueError(
+            f"Initial guess is outside of provided bounds: p0 has {layout.name(index)} = "
+            f"{values[index]}, which is not in [{box.lower[index]}, {box.upper[index]}]"
+        )
+
+
+def _count(values: np.ndarray) -> int:
+    return values.size * (2 if np.iscomplexobj(values) else 1)
+
+
+def _on_bounds(result: Result[Named], layout: Layout, box: Box | None) -> np.ndarray:
+    x = layout.flatten("x", result.x)
+    # With x_scale, x has been through a division and a product.
+    return np.zeros(x.size, bool) if box is None else box.room(x) <= 1e-13 * np.abs(x)
+
+
+def _report(result: Result[Named], fitted: Fitted, layout: Layout) -> CurveFit:
+    chi2, y = 2 * result.fun, fitted.residuals.data.y
+    if fitted.robust or not y.ndim:  # F is then not chi-square, or y does not count the points.
+        y = np.asarray(fitted.residuals(result.x))
+        chi2 = float((np.abs(y) ** 2).sum())
+    dof = _count(y) - int((~_on_bounds(result, layout, fitted.box)).sum())
+    fields = {field.name: getattr(result, field.name) for field in attrs.fields(Result)}
+    return CurveFit(**fields, chi2=chi2, dof=dof, fitted=fitted)
+
+
+def _warn_without_errors(fit: CurveFit, layout: Layout, box: Box | None) -> None:
+    """``popt, pcov = ...`` drops the message, which would have said this."""
+    if not np.isfinite(fit.covariance.diagonal()[~_on_bounds(fit, layout, box)]).all():
+        # A program that filters SciPy's warning has imported it.
+        category = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
+        text = f"Covariance of the parameters could not be estimated. {fit.message}"
+        warnings.warn(text, category, stacklevel=3)

@@ -1,0 +1,173 @@
+"""The result of ``curve_fit``: a ``Result`` that also knows its model and its data."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from optframe._calls.box import Box
+from optframe._fit.data import predictors
+from optframe._fit.model import Residuals
+from optframe._fit.propagation import propagated, slopes
+from optframe._values.arrays import Array
+from optframe._values.layout import Layout, Named, flat
+from optframe._values.result import Result
+from optframe._values.signature import signature_of
+from optframe._values.spelling import unknown_name
+from optframe._values.validation import require_callable
+
+_STRONG, _MOST_PAIRS = 0.7, 10
+# Chi-square is remarked on beyond this many standard deviations, or once in 370 honest fits.
+_SURPRISING = 3.0
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Fitted:
+    """What was fitted. ``robust`` is whether a loss other than the plain square was used."""
+
+    residuals: Residuals
+    box: Box | None
+    absolute_sigma: bool
+    robust: bool
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class CurveFit(Result[Named]):
+    """A ``Result`` with the rest of a fit's report. It unpacks as SciPy's ``popt, pcov``.
+
+    Attributes:
+        chi2: The sum of the squared residuals, in units of ``sigma``, whatever the loss.
+        dof: The number of points, less the parameters that are neither fixed nor at a bound.
+    """
+
+    stderr: Named
+    covariance: Array
+    chi2: float
+    dof: int
+    _fitted: Fitted
+
+    @property
+    def correlation(self) -> Array:
+        """The correlation matrix, in popt's order. It is NaN where an error is 0, inf or NaN."""
+        errors = flat(self.stderr)
+        with np.errstate(all="ignore"):
+            return np.clip(self.covariance / errors / errors[:, None], -1, 1)
+
+    def derive(self, function: Callable[..., Any]) -> tuple[Any, Any]:
+        """The value of a function of the parameters, and its standard error to first order.
+
+        ``function`` takes any of the parameters, by their names. It returns a number or an array.
+        """
+        require_callable("derive's argument", function)
+        wanted = signature_of(function).parameters.values()
+        for p in wanted:
+            variadic = p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+            if not (p.name in self.x or variadic or p.default is not p.empty):
+                raise TypeError(
+                    "derive passes the parameters by name, and the function asks for another. "
+                    + unknown_name("parameter", p.name, self.x)
+                )
+
+        def call(values: Named) -> Any:
+            rest = dict(values)
+            listed = [rest.pop(p.name, p.default) for p in wanted if p.kind < p.VAR_POSITIONAL]
+            named = {
+                p.name: rest.pop(p.name)
+                for p in wanted
+                if p.kind is p.KEYWORD_ONLY and p.name in rest
+            }
+            if any(p.kind is p.VAR_KEYWORD for p in wanted):
+                named |= rest
+            elif rest and any(p.kind is p.VAR_POSITIONAL for p in wanted):
+                listed += list(flat(rest))
+            return function(*listed, **named)
+
+        return self._with_error(call)
+
+    def predict(self, x: object) -> tuple[Any, Any]:
+        """The fitted curve at ``x``, and its standard error, without the scatter of new data."""
+        points = predictors(x)
+        return self._with_error(lambda values: self._fitted.residuals.model(points, values))
+
+    def __iter__(self) -> Iterator[Array]:
+        yield flat(self.x)
+        yield self._pcov()
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return flat(self.x) if index == 0 else tuple(self)[index]
+
+    def _pcov(self) -> Array:
+        """The covariance as SciPy has it: blind to the bounds, and all inf if it is singular."""
+        covariance, fitted = self.covariance.copy(), self._fitted
+        if np.isinf(covariance).any():
+            return np.full_like(covariance, math.inf)
+        if fitted.box is None or fitted.robust or not np.isnan(covariance).any():
+            return covariance
+        free = fitted.box.lower < fitted.box.upper
+        jacobian = self._slopes(fitted.residuals).reshape(-1, free.size)[:, free]
+        if np.iscomplexobj(jacobian):
+            jacobian = np.vstack([jacobian.real, jacobian.imag])
+        if not np.isfinite(jacobian).all():
+            return covariance
+        norms, freedom = np.linalg.norm(jacobian, axis=0), len(jacobian) - int(free.sum())
+        if not norms.all() or (freedom <= 0 and not fitted.absolute_sigma):
+            return np.full_like(covariance, math.inf)
+        root = np.linalg.pinv(jacobian / norms) / norms[:, None]
+        unit = 1.0 if fitted.absolute_sigma else self.chi2 / freedom
+        covariance[np.ix_(free, free)] = unit * root @ root.T
+        return covariance
+
+    def _slopes(self, function: Callable[[Named], Any]) -> np.ndarray:
+        layout = Layout.of(self.x)
+        return slopes(
+            lambda x: np.array(function(layout.unflatten(x))),
+            flat(self.x),
+            self.covariance,
+            self._fitted.box,
+        )
+
+    def _with_error(self, function: Callable[[Named], Any]) -> tuple[Any, Any]:
+        value = np.array(function(Layout.of(self.x).unflatten(flat(self.x))))
+        if value.dtype.kind not in "iufc":
+            raise TypeError(f"The function must return numbers, not {value.dtype.name}")
+        error = propagated(self._slopes(function), self.covariance)
+        return (value, error) if value.ndim else (value.item(), error.item())
+
+    def _summary(self) -> list[tuple[str, str]]:
+        rows = [row for row in super()._summary() if row[0] != "fun" or self._fitted.robust]
+        pairs = self._strong_pairs()
+        return [*rows, ("chi-square", self._goodness()), *[("correlated", pairs)] * bool(pairs)]
+
+    def _goodness(self) -> str:
+        text = f"{self.chi2:.6g} for {self.dof} degree{'s' * (self.dof != 1)} of freedom"
+        if self.dof <= 0 or self._fitted.robust:
+            return text
+        factor = math.sqrt(self.chi2 / self.dof)
+        if not self._fitted.absolute_sigma:
+            return f"{text}\nThe errors come from the scatter, as if sigma were {factor:.3g}" + (
+                "." if self._fitted.residuals.data.sigma is None else " times what was given."
+            )
+        # The cube root of chi-square is nearly normal (Wilson and Hilferty).
+        variance = 2 / (9 * self.dof)
+        surprise = (factor ** (2 / 3) - 1 + variance) / math.sqrt(variance)
+        if abs(surprise) <= _SURPRISING:
+            return text
+        return f"{text}\nThat is far " + (
+            f"too high: the model misses the data, or sigma is {factor:.3g} times too small."
+            if surprise > 0
+            else f"too low: the scatter is only {factor:.3g} times sigma."
+        )
+
+    def _strong_pairs(self) -> str:
+        names, correlation = Layout.of(self.x).names(), self.correlation
+        pairs = [tuple(pair) for pair in np.argwhere(np.triu(np.abs(correlation) >= _STRONG, 1))]
+        pairs.sort(key=lambda pair: -abs(correlation[pair]))
+        lines = [f"{names[i]} and {names[j]}: {correlation[i, j]:+.3f}" for i, j in pairs]
+        if len(lines) > _MOST_PAIRS:
+            lines[_MOST_PAIRS:] = [f"... and {len(lines) - _MOST_PAIRS:,} more pairs"]
+        return "\n".join(lines)
