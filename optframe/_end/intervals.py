@@ -17,7 +17,7 @@ from optframe._end.covariance import Covariance
 from optframe._end.quantiles import standard_errors
 from optframe._end.valley import LowerPoint, Spot, Valley
 from optframe._values.arrays import Array
-from optframe._values.layout import as_text
+from optframe._values.layout import Layout, as_text
 from optframe._values.status import Halt, Status
 
 _Kind: TypeAlias = Literal["found", "open", "bound", "edge", "failed"]
@@ -28,7 +28,7 @@ _REMARKS: dict[_Kind, str] = {
     "edge": "The edge of F's domain ends the interval of {}.",
     "failed": "The search failed for {}, so NaN stands there.",
 }
-_MOST_NAMES, _MOST_TRIALS = 10, 100
+_MOST_NAMES, _MOST_TRIALS, _TURNS = 10, 100, 3
 # A Newton step of less than this share of the distance is taken on trust.
 _CLOSE = 5e-3
 # A bracket this narrow, as a share of the distance, holds a jump in the profile.
@@ -37,8 +37,8 @@ _NARROW = 1e-4
 _GROWTH = 4.0
 # A side is open if, this many first guesses away, so many more trials would not reach the level.
 _FAR, _MORE_TRIALS = 1e3, 100
-# Beyond this factor from a parabola's end, the minimum's curvature says little of the valley.
-_SKEWED = 2.0
+# Beyond this factor from a parabola's end, or this many trials, the valley is no parabola.
+_SKEWED, _USUAL = 2.0, 4
 # A point counts as lower than the minimum if it gains this much log-likelihood.
 _LOWER = 5e-3
 # The curvature of a robust F is measured across this share of a standard error.
@@ -67,21 +67,23 @@ class Intervals:
 
     def __init__(self, level: float, kind: Covariance, *, robust: bool) -> None:
         self._level, self._kind, self._robust = level, kind, robust
-        self._ends: dict[tuple[int, int], float] = {}
-        self._sides: dict[_Kind, list[str]] = {kind: [] for kind in _REMARKS}
+        self._ends: dict[tuple[int, int], tuple[float, _Kind]] = {}
         self._verdict = ""
 
     def ends(self, size: int) -> Array:
         """A row of two ends for each variable, in the user's units. NaN is one not found."""
         ends = np.full((size, 2), math.nan)
-        for place, end in self._ends.items():
+        for place, (end, _) in self._ends.items():
             ends[place] = end
         return ends
 
-    @property
-    def remark(self) -> str:
+    def remark(self, layout: Layout) -> str:
         """What the message has to say of the intervals."""
-        sentences = [_REMARKS[kind].format(_listed(s)) for kind, s in self._sides.items() if s]
+        sentences = []
+        for kind, sentence in _REMARKS.items():
+            places = [place for place, (_, how) in self._ends.items() if how == kind]
+            if names := [f"{layout.name(k)} from {'above' if up else 'below'}" for k, up in places]:
+                sentences.append(sentence.format(_listed(names)))
         return " ".join([*sentences, self._verdict]).strip()
 
     def measure(self, objective: Objective, here: Sample, matrix: Array) -> None:
@@ -102,7 +104,7 @@ class Intervals:
                 self._disown("F falls to -inf")
 
     def _disown(self, finding: str) -> None:
-        self._ends, self._sides = {}, {}
+        self._ends = {}
         self._verdict = (
             f"The intervals are NaN, because their search led to a lower minimum: {finding}."
         )
@@ -118,7 +120,7 @@ class Intervals:
         if not rise > (hidden := objective.floor.resolution(here.fun)) / _CLOSE**0.5:
             ends = here.x + np.outer([-1, 1], distances)
             ends = objective.to_user(ends if objective.box is None else objective.box.clip(ends))
-            self._ends = {(index, side): end for (side, index), end in np.ndenumerate(ends)}
+            self._ends = {(k, side): (end, "found") for (side, k), end in np.ndenumerate(ends)}
             return "Rounding or noise hides F's profile, so the intervals are from the errors."
         valley = Valley(objective, here.fun, rise, here.fun - _LOWER * unit - hidden)
         objective.gradient(here)
@@ -132,13 +134,17 @@ class Intervals:
         start = Spot(here.x, here, 2 * rise * hessian / lengths, 0.0, 0.0, True)
         valley.spans = distances
         unsure = not (regular | (distances == 0)).all()
-        for index, side in np.ndindex(here.x.size, 2):
-            guess = (2 * side - 1) * distances.item(index)
-            end, how = _find_end(valley, start, index, guess, unsure=unsure)
-            self._ends[index, side] = objective.to_user(np.full(here.x.size, end)).item(index)
-            if how != "found":
-                name = f"{objective.layout.name(index)} from {'above' if side else 'below'}"
-                self._sides[how].append(name)
+        scales = objective.to_user(np.ones(here.x.size))
+        for turn, index, side in np.ndindex(_TURNS, here.x.size, 2):
+            guess, known = (2 * side - 1) * distances.item(index), start
+            if turn:
+                # Another variable's search may have got further than this one's did.
+                known = valley.furthest.get((index, side), start)
+                found = self._ends[index, side][0] / scales[index] - here.x[index]
+                if not (known.x[index] - here.x[index]) / found > 1 + _CLOSE:
+                    continue
+            end, how = _find_end(valley, start, known, index, guess, unsure=unsure or turn > 0)
+            self._ends[index, side] = end * scales.item(index), how
         return ""
 
 
@@ -182,9 +188,12 @@ def _distance_alone(valley: Valley, here: Sample, index: int) -> float:
 
 
 def _find_end(
-    valley: Valley, start: Spot, index: int, guess: float, *, unsure: bool
+    valley: Valley, start: Spot, known: Spot, index: int, guess: float, *, unsure: bool
 ) -> tuple[float, _Kind]:
-    """One end. ``guess`` is its signed distance if F is a parabola, which is the unit of ``t``."""
+    """One end, at or beyond a ``known`` spot. ``start`` is the minimum.
+
+    ``guess`` is the end's signed distance if F is a parabola, and the unit of ``t``.
+    """
     box, centre = valley.objective.box, start.x.item(index)
     if not guess:  # The variable is fixed.
         return centre, "found"
@@ -195,10 +204,11 @@ def _find_end(
     def distance(spot: Spot) -> float:
         return (spot.x.item(index) - centre) / guess
 
-    inside, origin, outside, t = start, start, math.inf, 1.0
+    inside, origin, outside, t = known, known, math.inf, distance(known) or 1.0
+    far = max(_FAR, _GROWTH * abs(centre / guess))
     room = (bound - centre) / guess
-    for _ in range(_MOST_TRIALS):
-        value, wary = centre + t * guess, unsure or not 1 / _SKEWED < t < _SKEWED
+    for trial in range(_MOST_TRIALS):
+        value, wary = centre + t * guess, unsure or trial >= _USUAL or not 1 / _SKEWED < t < _SKEWED
         spot = valley.follow(origin, index, bound if t >= room else value, wary=wary)
         t, root = distance(spot), math.sqrt(max(spot.height, 0.0))
         slope = spot.slope * guess
@@ -206,8 +216,7 @@ def _find_end(
         if abs(newton - t) <= _CLOSE * t and abs(root - 1) <= _CLOSE + valley.accuracy:
             return (centre + newton * guess, "found") if newton < room else (bound, "bound")
         if spot.height < 1:
-            levelled = _MORE_TRIALS * (spot.height - inside.height) < 1 - spot.height
-            if t >= room or (t >= _FAR and levelled and outside == math.inf):
+            if t >= room or (t >= far and t >= 2 * distance(inside) and _levels_off(inside, spot)):
                 return bound, "open" if math.isinf(bound) else "bound"
             if t >= outside:  # It had only seemed outside, from a worse start.
                 outside = math.inf
@@ -231,6 +240,12 @@ def _find_end(
         else:
             t = (near + outside) / 2
     return math.nan, "failed"
+
+
+def _levels_off(before: Spot, after: Spot) -> bool:
+    """Whether the profile's rise is slowing, and is too slow ever to reach the level."""
+    gain = after.height - before.height
+    return gain <= abs(before.height) + _NARROW and _MORE_TRIALS * gain < 1 - after.height
 
 
 def _listed(names: list[str]) -> str:

@@ -18,6 +18,9 @@ _MOST_STEPS, _MOST_TRIALS = 60, 30
 _ACCURACY = 1e-3
 # While F is far from the level sought, this share of the gap is accurate enough.
 _SHARE_OF_GAP = 0.05
+# In a narrow, curved valley, steps may gain only this share of what is left. That matters once F is
+# nearly at the level.
+_CRAWL, _NEARLY = 1e-3, 0.98
 # A start that lies this many rises above the minimum has left the valley.
 _ASTRAY = 4.0
 # The least curvature that a direction is granted, beside that of each variable alone. A flat
@@ -55,12 +58,16 @@ class Valley:
 
     Attributes:
         spans: About how far each variable is expected to move.
+        furthest: For each variable and side, the spot within the level that lies furthest out.
     """
 
     def __init__(self, objective: Objective, least: float, rise: float, too_low: float) -> None:
         self.objective, self.least, self.rise, self._too_low = objective, least, rise, too_low
         self.spans = np.zeros(objective.layout.size)
-        self.accuracy = max(_ACCURACY, objective.floor.resolution(least) / rise)
+        self.furthest: dict[tuple[int, int], Spot] = {}
+        self._reached = np.full((objective.layout.size, 2), -math.inf)
+        self._hidden = objective.floor.resolution(least) / rise
+        self.accuracy = max(_ACCURACY, self._hidden)
 
     def sample(self, x: Array) -> Sample:
         """F at the nearest point that is allowed."""
@@ -91,14 +98,25 @@ class Valley:
                 hessian = _updated(hessian, here.x - last.x, gradient - _gradient(last))
             last, here = here, self._descend(here, hessian, index)
             height, gain = self.height(here), (last.fun - here.fun) / self.rise
-            if gain > max(self.accuracy, _SHARE_OF_GAP * min(abs(height - 1), 1)):
+            # A point below the level proves itself. One above it may only have stopped too soon.
+            doubted = wary and height > _NEARLY
+            enough = max(self.accuracy, _SHARE_OF_GAP * min(abs(height - 1), 1))
+            if gain > (max(_CRAWL * enough, self._hidden) if doubted else enough):
                 measured = False
-            elif wary and not measured and height > 1 - self.accuracy:
+            elif doubted and not measured:
                 measured = True
             else:
-                slope = gradient[index] + hessian[index] @ (here.x - last.x)
-                return Spot(here.x, last, hessian, height, float(slope) / self.rise, True)
+                slope = float(gradient[index] + hessian[index] @ (here.x - last.x))
+                return self._noted(Spot(here.x, last, hessian, height, slope / self.rise, True))
         return Spot(here.x, here, hessian, self.height(here), math.nan, False)
+
+    def _noted(self, spot: Spot) -> Spot:
+        if spot.height < 1 + self.accuracy:
+            for place in np.argwhere(np.outer(spot.x, [-1, 1]) > self._reached).tolist():
+                index, side = place
+                self._reached[index, side] = (2 * side - 1) * spot.x[index]
+                self.furthest[index, side] = spot
+        return spot
 
     def _warm_start(self, origin: Spot, index: int, value: float) -> Sample:
         """Go along the valley's tangent. If that leaves the valley, try other guesses too."""

@@ -22,7 +22,8 @@ def with_intervals(
         return attrs.evolve(
             result,
             intervals=objective.layout.unflatten_rows(search.ends(answer.x.size)),
-            message=f"{message} {search.remark}".strip() + _journals_remark(objective),
+            message=f"{message} {search.remark(objective.layout)}".strip()
+            + _journals_remark(objective),
             nfev=objective.nfev,
             njev=objective.njev,
             nhev=objective.nhev,

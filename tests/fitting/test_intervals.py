@@ -66,7 +66,8 @@ def test_an_estimated_variance_gives_students_interval():
 def test_a_robust_cost_is_scaled_to_agree_with_its_errors():
     objective, start = build_objective(lambda x: 7 * x @ x, [0, 0], args=(), jac=None, bounds=None)
     robust = Intervals(ONE_SIGMA, "nll", robust=True)
-    robust.measure(objective, objective.sample(start), 0.25 * np.eye(2))
+    with np.errstate(all="ignore"):
+        robust.measure(objective, objective.sample(start), 0.25 * np.eye(2))
     np.testing.assert_allclose(robust.ends(2), [[-0.5, 0.5]] * 2, rtol=1e-4)
 
 
