@@ -133,7 +133,7 @@ class Intervals:
         hessian[block] = np.linalg.pinv((reach**2 * matrix / lengths)[block], hermitian=True)
         start = Spot(here.x, here, 2 * rise * hessian / lengths, 0.0, 0.0, True)
         valley.spans = distances
-        unsure = not (regular | (distances == 0)).all()
+        flat = bool(np.isinf(matrix).any())
         scales = objective.to_user(np.ones(here.x.size))
         for turn, index, side in np.ndindex(_TURNS, here.x.size, 2):
             guess, known = (2 * side - 1) * distances.item(index), start
@@ -143,7 +143,8 @@ class Intervals:
                 found = self._ends[index, side][0] / scales[index] - here.x[index]
                 if not (known.x[index] - here.x[index]) / found > 1 + _CLOSE:
                     continue
-            end, how = _find_end(valley, start, known, index, guess, unsure=unsure or turn > 0)
+            unsure = flat or turn > 0 or not regular[index]
+            end, how = _find_end(valley, start, known, index, guess, unsure=unsure)
             self._ends[index, side] = end * scales.item(index), how
         return ""
 

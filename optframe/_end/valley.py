@@ -13,7 +13,7 @@ from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask
 
-_MOST_STEPS, _MOST_TRIALS = 60, 30
+_MOST_STEPS, _MOST_TRIALS = 100, 30
 # An error of this share of the rise in F moves an end by half that share of its distance.
 _ACCURACY = 1e-3
 # While F is far from the level sought, this share of the gap is accurate enough.
@@ -23,6 +23,8 @@ _SHARE_OF_GAP = 0.05
 _CRAWL, _NEARLY = 1e-3, 0.98
 # A start that lies this many rises above the minimum has left the valley.
 _ASTRAY = 4.0
+# Curvature is measured across a step that is expected to change F by this share of the rise.
+_PROBED = 1e-5
 # The least curvature that a direction is granted, beside that of each variable alone. A flat
 # direction can spoil a step with its error, and the later values are then tried too.
 _LEAST_CURVATURES = (1e-14, 1e-9, 1e-4)
@@ -92,8 +94,13 @@ class Valley:
             if not np.isfinite(gradient := self.objective.gradient(here)).all():
                 break
             # A fit's Jacobian gives its curvature for nothing.
-            if measured := measured or here.point.residuals is not None:
-                hessian = self._measured(here, hessian)
+            if here.point.residuals is not None:
+                jacobian, measured = here.point.jacobian(), True
+                hessian = jacobian.T @ jacobian
+                if not np.isfinite(hessian).all():
+                    return Spot(here.x, here, origin.hessian, self.height(here), math.nan, False)
+            elif measured:
+                hessian = self._measured(here, hessian, index)
             else:
                 hessian = _updated(hessian, here.x - last.x, gradient - _gradient(last))
             last, here = here, self._descend(here, hessian, index)
@@ -169,7 +176,8 @@ class Valley:
         free = ~(((down >= 0) & (pull >= 0)) | ((up <= 0) & (pull <= 0)))
         free[index] = False
         while free.any():
-            move = _downhill(hessian, gradient + hessian @ step, free, least)
+            values, axes = _axes(hessian, free, least)
+            move = -(axes @ (gradient + hessian @ step) / values) @ axes
             limits = np.where(move > 0, up, down)
             shares = np.where(move != 0, (limits - step) / move, math.inf)
             if not shares[first := int(shares.argmin())] < 1:
@@ -181,9 +189,7 @@ class Valley:
     def _search(self, here: Sample, step: Array) -> tuple[Sample, bool]:
         """A lower point along ``step``, or else ``here``; and whether the whole step was good."""
         slope, best, whole = float(_gradient(here) @ step), here, False
-        length = 1 / max(
-            1.0, float((np.abs(step) / (self.objective.sizes(here.x) + self.spans)).max())
-        )
+        length = self._affordable(here, step)
         for _ in range(_MOST_TRIALS):
             if not -slope * length > self.objective.floor.resolution(here.fun):
                 break
@@ -199,13 +205,27 @@ class Valley:
             length *= min(max(ideal, 0.1), 10.0)
         return best, whole
 
-    def _measured(self, here: Sample, otherwise: Array) -> Array:
-        if here.point.residuals is None:
-            hessian = here.point.hessian()
-        else:
-            jacobian = here.point.jacobian()
-            hessian = jacobian.T @ jacobian
-        return np.where(np.isfinite(hessian), hessian, otherwise)
+    def _measured(self, here: Sample, hessian: Array, index: int) -> Array:
+        """Measure the curvature along each axis of the model.
+
+        Along the variables themselves, the soft direction of a narrow valley would be lost.
+        """
+        objective, free = self.objective, np.arange(here.x.size) != index
+        if objective.box is not None:
+            free &= objective.box.room(here.x) > 0
+        values, axes = _axes(hessian, free, _LEAST_CURVATURES[0])
+        for value, axis in zip(values, axes, strict=True):
+            step = axis * math.sqrt(max(_PROBED, 100 * self._hidden) * self.rise / value)
+            x = objective.clip(here.x + step * self._affordable(here, 100 * step))
+            change = objective.probe_gradient(x) - _gradient(here)
+            hessian = _updated(hessian, x - here.x, change)
+        return hessian
+
+    def _affordable(self, here: Sample, step: Array) -> float:
+        """The share of ``step`` that moves no variable by more than its own size and span."""
+        return 1 / max(
+            1.0, float((np.abs(step) / (self.objective.sizes(here.x) + self.spans)).max())
+        )
 
 
 def _gradient(sample: Sample) -> Array:
@@ -213,15 +233,14 @@ def _gradient(sample: Sample) -> Array:
     return sample.jac
 
 
-def _downhill(hessian: Array, gradient: Array, free: Mask, least: float) -> Array:
-    """Newton's step in the ``free`` variables, with any negative curvature taken as positive."""
+def _axes(hessian: Array, free: Mask, least: float) -> tuple[Array, Array]:
+    """Curvatures, made at least ``least``, and a row for each one's axis in the free variables."""
     scales = np.sqrt(np.abs(hessian.diagonal()[free]))
     scales[scales == 0] = 1.0
     values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / scales / scales[:, None])
-    weights = (gradient[free] / scales) @ vectors / np.maximum(np.abs(values), least)
-    step = np.zeros(free.size)
-    step[free] = -(vectors @ weights) / scales
-    return step
+    axes = np.zeros((values.size, free.size))
+    axes[:, free] = vectors.T / scales
+    return np.maximum(np.abs(values), least), axes
 
 
 def _updated(hessian: Array, step: Array, change: Array) -> Array:

@@ -84,6 +84,15 @@ def test_a_poisson_mean_with_names():
     assert "upper" in fit._repr_html_()
 
 
+@pytest.mark.parametrize("width", [1e-2, 1e-3])
+def test_a_narrow_curved_valley(width):
+    def fun(x):
+        return x[0] ** 2 + ((x[1] - np.exp(x[0])) / width) ** 2 + ((x[2] - x[1] ** 2) / width) ** 2
+
+    wanted = np.exp([[-1, 1], [-2, 2]])
+    np.testing.assert_allclose(search(fun, [0.1, 1, 1]).intervals[1:], wanted, rtol=1e-2)
+
+
 def test_an_open_side_is_infinite():
     fit = search(chi2, [4, 1, 1], 0.9999)
     assert profile(1e5) < fit.fun + stats.chi2.ppf(0.9999, 1)
