@@ -207,6 +207,8 @@ def _find_end(
 
     inside, origin, outside, t = known, known, math.inf, distance(known) or 1.0
     far = max(_FAR, _GROWTH * abs(centre / guess))
+    # A standard error can be far too large, where F levels off on the other side.
+    least = _NARROW * min(1.0, valley.objective.sizes(start.x).item(index) / abs(guess))
     room = (bound - centre) / guess
     for trial in range(_MOST_TRIALS):
         value, wary = centre + t * guess, unsure or trial >= _USUAL or not 1 / _SKEWED < t < _SKEWED
@@ -222,7 +224,7 @@ def _find_end(
             if t >= outside:  # It had only seemed outside, from a worse start.
                 outside = math.inf
             inside = spot
-        elif t - distance(inside) <= _NARROW * max(t, _NARROW):
+        elif t - distance(inside) <= _NARROW * max(t, least):
             if spot.height == math.inf:
                 return inside.x.item(index), "edge"
             return (centre + t * guess, "found") if spot.settled else (math.nan, "failed")
@@ -231,15 +233,15 @@ def _find_end(
         near = distance(inside)
         if inside.settled:
             origin = inside
-        if outside - near <= _NARROW * max(near, _NARROW):
+        if outside - near <= _NARROW * max(near, least):
             t = outside
         elif outside == math.inf:
             t = min(newton, _GROWTH * t)
-        elif near < newton < outside:
+        elif near < newton < outside and spot.height < _FAR:
             t = newton
             origin = spot if spot.settled and spot.height < _GROWTH else origin
         else:
-            t = (near + outside) / 2
+            t = (near + outside) / 2 if near or spot.height < _FAR else outside / _GROWTH**2
     return math.nan, "failed"
 
 

@@ -126,6 +126,11 @@ def test_bounds_end_a_side_and_hold_the_other_variables():
     assert "A bound ends the interval of x[0] from below and x[2] from below" in fit.message
 
 
+def test_a_runaway_has_one_finite_end():
+    fit = search(lambda x: np.exp(min(-x[0], 700)) + x[1] ** 2, [0.0, 1.0])
+    np.testing.assert_allclose(fit.intervals, [[0, math.inf], [-1, 1]], atol=0.02)
+
+
 def test_the_edge_of_the_domain_ends_a_side():
     fit = search(lambda x: x @ x if x[0] > -0.5 else math.nan, [1.0])
     np.testing.assert_allclose(fit.intervals, [[-0.5, 1]], rtol=1e-3)
