@@ -12,10 +12,12 @@ from optframe._derivatives.objective import Objective
 from optframe._end import covariance
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
+from optframe._end.intervals import Intervals
 from optframe._end.limits import Limits, make_limits
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
 from optframe._solver.snapshots import Snapshots
+from optframe._solver.with_intervals import with_intervals
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array
 from optframe._values.history import Record, record_of
@@ -45,6 +47,7 @@ class Run(Generic[X_co]):
         _history: bool,
         _resources: contextlib.ExitStack,
         _covariance: covariance.Covariance | None = None,
+        _intervals: Intervals | None = None,
     ) -> None:
         self._solver = _solver
         self._objective = _objective
@@ -59,6 +62,7 @@ class Run(Generic[X_co]):
         self._ending: Ending | None = None
         self._covariance = _covariance
         self._uncertainty: covariance.Uncertainty | None = None
+        self._intervals = _intervals
         self._spent = 0.0
         self._clock = 0.0
         self._closed = False
@@ -88,6 +92,9 @@ class Run(Generic[X_co]):
         """Run to the end, and return the result."""
         while self._ending is None:
             self._guarded(lambda: self._advance(math.inf))
+        if self._intervals is not None:
+            answer = self._snapshots.answer(self._descent, self._ending)
+            return with_intervals(self.result, self._intervals, self._objective, answer)
         return self.result
 
     @spellchecked
