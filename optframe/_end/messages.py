@@ -8,6 +8,7 @@ from optframe._calls.sample import Sample
 from optframe._curvature.diagnosis import Diagnosis, Fault
 from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, norm
 
 _MOST_NAMES = 5
@@ -84,10 +85,15 @@ def fault(diagnosis: Diagnosis) -> str:
 def unbounded(objective: Objective) -> str:
     """For a run that diverged."""
     assert objective.best is not None
+    fun, distance = objective.best.fun, norm(objective.to_user(objective.best.x))
+    if isinstance(objective, SquaresObjective):  # Its F is bounded below, and its sign is right.
+        return (
+            f"x has run off to |x| = {distance:.3g}, with F = {fun:.3g} still falling. Give "
+            "bounds, or try another start."
+        )
     return (
-        f"F looks unbounded below: it is still falling at F = {objective.best.fun:.3g}, where "
-        f"|x| = {norm(objective.to_user(objective.best.x)):.3g}. Check its sign (this minimizes), "
-        "or give bounds."
+        f"F looks unbounded below: it is still falling at F = {fun:.3g}, where "
+        f"|x| = {distance:.3g}. Check its sign (this minimizes), or give bounds."
     )
 
 

@@ -152,3 +152,17 @@ def test_no_budget_is_exceeded():
         residuals = Fit("recovery", 1e3)
         fit = of.least_squares(residuals, [1, 1, 1], max_evals=budget)
         assert fit.nfev == len(residuals.points) <= budget
+
+
+@pytest.mark.parametrize("origin", [0, 600, 6e4])
+def test_two_peaks_far_from_zero_keep_their_signs(origin):
+    x, truth = origin + np.linspace(0, 0.1, 10), np.array([0.035, 0.067, 1700, 1600, 0.01, 850])
+    shift = np.array([origin, origin, 0, 0, 0, 0])
+
+    def peaks(p):
+        shapes = np.exp(-(((x[:, None] - p[:2]) / p[4]) ** 2) / 2)
+        return shapes @ p[2:4] + p[5]
+
+    start = np.array([0.044, 0.073, 1300, 1300, 0.0035, 860]) + shift
+    fit = of.least_squares(lambda p: peaks(p) - peaks(truth + shift), start)
+    assert_allclose(np.abs(fit.x - shift), truth, rtol=1e-4)

@@ -74,6 +74,16 @@ def _linearize(point: of.Point) -> _Linearization:
     return _Linearization(point, residuals, jacobian, root, column_norms(root))
 
 
+def _plausible(sizes: of.Array, here: _Linearization) -> of.Array:
+    """The sizes, cut to what would change the residuals by a usual term of the model.
+
+    A peak's centre far from zero has a huge size, which would leave the first step undamped.
+    """
+    terms = sorted((here.norms * sizes).tolist())
+    usual = max(terms[(len(terms) - 1) // 2], math.sqrt(2 * here.point.fun))
+    return np.fmin(sizes, usual / here.norms)
+
+
 class _Fit:
     def __init__(self, settings: LevenbergMarquardt, start: _Linearization) -> None:
         self._settings = settings
@@ -99,7 +109,7 @@ class _Fit:
         self._last = here
         scales = self._rescale(point, here.norms)
         if math.isnan(self._radius):
-            self._radius = length(scales * self._sizes)
+            self._radius = length(scales * _plausible(self._sizes, here))
         root, extra = self._model(here.root, scales)
         tried = self._tried = []
 
