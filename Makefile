@@ -17,7 +17,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(JOBS) -
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' $(VENV)/lib || true
 
 .PHONY: demo docs test lint unit heavy jax bench
-.PHONY: test-all test-packaging test-heavy test-versions test-oldest test-newest
+.PHONY: test-all test-released test-packaging test-heavy test-versions test-oldest test-newest
 
 demo: $(VENV)/.core
 	$(BIN)/optframe paper
@@ -31,7 +31,7 @@ docs: $(VENV)/.docs
 
 test: lint unit
 
-test-all: test docs test-packaging test-heavy test-versions
+test-all: test docs test-released test-packaging test-heavy test-versions
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -43,6 +43,10 @@ lint: $(VENV)/.test $(VENV)/.lint
 unit: $(VENV)/.test
 	@$(BIN)/python -m compileall -q optframe plugins/optframe_plugins
 	$(PYTEST)
+
+# The tests of each released commit, from git. tests/released/exceptions.toml lists the exceptions.
+test-released: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m tests.released -q -n $(JOBS) --dist worksteal
 
 test-packaging: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/pytest -q -m packaging tests/packaging

@@ -1,0 +1,1 @@
+"""Runs the tests of each released commit, unchanged, against today's code."""
