@@ -6,10 +6,18 @@ from collections.abc import Sequence
 
 from optframe._cli import check, compare, notation, paper, plugins, solve, streams
 from optframe._cli.flag_names import with_flags
+from optframe._cli.parser import Parser
 from optframe._cli.user_code import UserCodeError, own_traceback
 from optframe._values.errors import ConditionViolated, PluginError
 
 _COMMANDS = {"solve": solve, "paper": paper, "plugins": plugins, "check": check, "compare": compare}
+_EXAMPLES = {
+    "solve": ["optframe solve rosenbrock --report", "optframe solve model.py:loss --x0 0,0"],
+    "paper": ["optframe paper --starts 3"],
+    "plugins": ["optframe plugins"],
+    "check": ["optframe check lbfgs", "optframe check my_plugin.py:MyDirection"],
+    "compare": ["optframe compare bfgs lbfgs --problems rosenbrock beale"],
+}
 
 _CLOSED_PIPE = 141  # The shell's exit code for a program whose reader has gone.
 
@@ -18,11 +26,15 @@ def build_parser() -> argparse.ArgumentParser:
     """The parser of every subcommand."""
     from optframe import __version__
 
-    parser = argparse.ArgumentParser(prog="optframe", description="Smooth local minimization.")
+    parser = Parser(
+        prog="optframe", description="Smooth local minimization.", epilog=_EXAMPLES["solve"][0]
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, epilog="\n".join(_EXAMPLES[name])
+        )
         # argparse would take a value like "-1.2,1" for an option.
         command._negative_number_matcher = notation.NEGATIVE_NUMBER
         command.register("type", int, notation.whole_number)

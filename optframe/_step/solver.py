@@ -106,7 +106,8 @@ def get_method(method: Solver | str) -> Solver:
         raise TypeError(f"method must be a name or a Solver(direction, step), not {method!r}")
     if "/" in method:
         direction, _, step = method.partition("/")
-        return Solver(direction, step, name=method)
+        part = get_method(direction).direction if _names_a_method(direction) else direction
+        return Solver(part, step, name=method)
     return registered_method(method, label=method)
 
 
@@ -133,10 +134,7 @@ def get_direction(direction: DirectionGenerator | DirectionSelector | str) -> Di
     """
     if not isinstance(direction, str):
         return InnerDirection(_direction(direction), None)
-    owner, _, name = direction.rpartition(":")
-    if ("method", direction) in RESERVED or (
-        name not in names("direction", owner) and name in names("method", owner)
-    ):
+    if ("method", direction) in RESERVED or _names_a_method(direction):
         return InnerDirection(get_method(direction).direction, direction)
     return InnerDirection(_direction(direction), direction)
 
@@ -157,6 +155,14 @@ def get_step_rule(step: StepRule | str) -> StepRule:
     'BFGS/Cubic'
     """
     return InnerStepRule(_step_rule(step), step if isinstance(step, str) else None)
+
+
+def _names_a_method(given: str) -> bool:
+    """Whether a method has this name, and no direction."""
+    if ("direction", given) in RESERVED:  # It needs no other plugin to be imported.
+        return False
+    owner, _, name = given.rpartition(":")
+    return name not in names("direction", owner) and name in names("method", owner)
 
 
 def _direction(
