@@ -175,6 +175,8 @@ class Watch:
                 "After a restart it answers differently from an unused copy of itself. start must "
                 "return fresh memory."
             )
+        if shadows and isinstance(answer, Direction) and callable(answer.curve):
+            answer = attrs.evolve(answer, curve=functools.partial(_on_all, [answer, *shadows]))
         if isinstance(answer, Direction) and isinstance(answer.info, Mapping):
             for key, value in answer.info.items():
                 if isinstance(value, np.ndarray):
@@ -205,6 +207,14 @@ class Watch:
             raise Breach(message, "untouched inputs") from error
         self.verify_untouched(last=3)
         return answer
+
+
+def _on_all(directions: list[Any], step: float) -> Any:
+    """The first direction's curve. The others are asked too, since a curve may remember its t."""
+    first, *others = (direction.curve for direction in directions)
+    for curve in filter(callable, others):
+        curve(step)
+    return first(step)
 
 
 def _unkept_guarantee(name: str, step: Step, line: Line) -> Breach | None:
