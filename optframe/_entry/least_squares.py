@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from optframe._entry.advice import advises_scipy_users
 from optframe._entry.options import FitOptions, takes_options
 from optframe._entry.run_setup import start_run
-from optframe._entry.signatures import Args, Derived, DictStart, NamedGradient
+from optframe._entry.signatures import Args, Derived, DictStart, NamedGradient, Typed
 from optframe._values.arrays import Array
 from optframe._values.layout import Named
 from optframe._values.result import Result
@@ -97,6 +97,15 @@ def least_squares(
     jac: _DictJacobian[*Args] = None,
     **options: Unpack[FitOptions[Named]],
 ) -> Result[Named]: ...
+@overload
+def least_squares(
+    fun: Callable[[Typed, *Args], object],
+    x0: Typed,
+    *,
+    args: tuple[*Args] = ...,
+    jac: Callable[[Typed, *Args], object] | Derived | bool = None,
+    **options: Unpack[FitOptions[Typed]],
+) -> Result[Typed]: ...
 @advises_scipy_users
 @spellchecked
 @takes_options(FitOptions)

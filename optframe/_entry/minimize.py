@@ -16,12 +16,15 @@ from optframe._entry.signatures import (
     ArrayFunction,
     ArrayGradient,
     ArrayPairFunction,
+    Derived,
+    DictAnswer,
     DictFunction,
     DictGradient,
     DictStart,
     Gradient,
     NamedGradient,
     TracedFunction,
+    Typed,
 )
 from optframe._solver.run import Run
 from optframe._values.arrays import Array
@@ -102,6 +105,15 @@ def minimize(
     jac: DictGradient[*Args] = None,
     **options: Unpack[MinimizeOptions[Named]],
 ) -> Result[Named]: ...
+@overload
+def minimize(
+    fun: Callable[[Typed, *Args], DictAnswer],
+    x0: Typed,
+    *,
+    args: tuple[*Args] = ...,
+    jac: Callable[[Typed, *Args], object] | Derived | bool = None,
+    **options: Unpack[MinimizeOptions[Typed]],
+) -> Result[Typed]: ...
 @advises_scipy_users
 @spellchecked
 @takes_options(MinimizeOptions)
@@ -240,6 +252,15 @@ def iterate(
     jac: DictGradient[*Args] = None,
     **options: Unpack[IterateOptions[Named]],
 ) -> Run[Named]: ...
+@overload
+def iterate(
+    fun: Callable[[Typed, *Args], DictAnswer],
+    x0: Typed,
+    *,
+    args: tuple[*Args] = ...,
+    jac: Callable[[Typed, *Args], object] | Derived | bool = None,
+    **options: Unpack[IterateOptions[Typed]],
+) -> Run[Typed]: ...
 @advises_scipy_users
 @spellchecked
 @takes_options(IterateOptions)

@@ -15,10 +15,10 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from typing import Generic, TypedDict, TypeVar, cast
+from typing import Generic, Literal, TypedDict, TypeVar, cast
 
 from optframe._end.covariance import Covariance
-from optframe._entry.signatures import Catch, Hessian, Number, Until, X
+from optframe._entry.signatures import Catch, Hessian, HessianProduct, Number, Until, X
 from optframe._model.ledger import Checks
 from optframe._step.solver import Solver
 from optframe._values.layout import PerVariable
@@ -42,7 +42,6 @@ class CommonOptions(TypedDict, Generic[X], total=False):
 
     bounds: Bounds | None
     method: Solver | str
-    covariance: Covariance | None
     gtol: Number | None
     until: Until[X] | None
     max_iter: Number | None
@@ -62,11 +61,14 @@ class ValueOptions(TypedDict, total=False):
     """The keywords for a ``fun`` that returns F."""
 
     hess: Hessian | None
-    hessp: Hessian | None
+    hessp: HessianProduct | None
+    covariance: Literal["nll", "chi2"] | None
 
 
 class ResidualOptions(TypedDict, total=False):
     """The keywords for a ``fun`` that returns residuals."""
+
+    covariance: Covariance | None
 
 
 class SingleRunOptions(TypedDict, total=False):

@@ -3,6 +3,7 @@
 Each such function has eight overloads. Three kinds of ``fun`` take an array: one that returns F,
 one that returns (F, gradient), and one for an autodiff library's own arrays. The fourth kind takes
 named parameters. Each kind comes without and with ``args``, so that missing ones are an error.
+A ninth is for a ``TypedDict``.
 """
 
 import contextlib
@@ -10,10 +11,12 @@ from collections.abc import Callable, Mapping
 from typing import (
     TYPE_CHECKING,
     Any,
+    Concatenate,
     Literal,
     Protocol,
     SupportsFloat,
     TypeAlias,
+    TypedDict,
     TypeVarTuple,
 )
 
@@ -37,6 +40,14 @@ else:
     from typing import TypeVar
 
     X = TypeVar("X")
+
+
+class _AnyTypedDict(TypedDict):
+    """Every ``TypedDict`` is one of these, and no plain dict is."""
+
+
+Typed = TypeVar("Typed", bound=_AnyTypedDict)
+"""Named parameters whose type is the user's own ``TypedDict``."""
 
 
 class ObjectiveFunction(Protocol):
@@ -67,7 +78,9 @@ Derived: TypeAlias = NamedGradient | Differences | Literal[False] | None
 Gradient: TypeAlias = GradientFunction | Derived
 """The type of ``jac``, for annotating a wrapper, if ``fun`` returns F alone."""
 Hessian: TypeAlias = Callable[..., object] | NamedGradient
-"""The type of ``hess`` and ``hessp``."""
+"""The type of ``hess``."""
+HessianProduct: TypeAlias = Callable[Concatenate[Any, Any, ...], object] | NamedGradient
+"""The type of ``hessp``."""
 Until: TypeAlias = Criterion | Callable[[State[X]], bool | np.bool_]
 Catch: TypeAlias = type[Exception] | tuple[type[Exception], ...]
 

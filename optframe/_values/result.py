@@ -1,7 +1,7 @@
 """The answer of a run."""
 
 import math
-from typing import Generic
+from typing import Any, Generic
 
 import attrs
 import numpy as np
@@ -54,8 +54,9 @@ class Result(Generic[X_co]):
     method: str
     info: Info
     history: History[X_co] | None = None
-    covariance: Array | None = None
-    stderr: X_co | None = None
+    # Any stands for None, so that a caller who asked for them need not test for it.
+    covariance: Array | Any = None
+    stderr: X_co | Any = None
 
     @property
     def success(self) -> bool:

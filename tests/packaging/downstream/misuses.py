@@ -110,3 +110,5 @@ print(result.nfevs)  # mistake
 result.fun = 0.0  # mistake
 of.minimize(value, x0, covariance=True)  # mistake
 of.least_squares(of_names, x0)  # mistake
+of.minimize(value, x0, covariance="residuals")  # mistake
+of.minimize(value, x0, hess=shifted, hessp=gradient)  # mistake

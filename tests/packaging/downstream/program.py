@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, assert_type
+from typing import Any, TypedDict, assert_type
 
 import numpy as np
 from numpy.typing import NDArray
@@ -232,8 +232,29 @@ def named_misfit(p: dict[str, Any]) -> list[float]:
 
 fitted = of.least_squares(misfit, [0.0], args=(np.arange(3.0),), covariance="residuals")
 assert_type(fitted.x, Vector)
-assert_type(fitted.stderr, Vector | None)
-assert_type(of.least_squares(named_misfit, {"mean": 0.0}).stderr, dict[str, Any] | None)
-assert_type(of.minimize(value, [1.0], covariance="nll").covariance, Vector | None)
+assert_type(fitted.stderr, Vector | Any)
+assert_type(of.least_squares(named_misfit, {"mean": 0.0}).stderr, dict[str, Any] | Any)
+assert_type(of.minimize(value, [1.0], covariance="nll").covariance, Vector | Any)
 assert_type(of.multistart(gradient, [[1.0]], least_squares=True).best.x, Vector)
 of.compare(["bfgs"], ["beale"], max_evals=np.int64(40), tolerance=np.float32(1e-3))
+print(np.sqrt(np.diag(fitted.covariance)), fitted.stderr[0])
+
+drawn = of.multistart(named_misfit, 2, bounds={"mean": (0, 1)}, least_squares=True)
+print(drawn.best.x["mean"])
+
+
+class Peak(TypedDict):
+    height: float
+
+
+def of_peak(p: Peak) -> float:
+    return (p["height"] - 1) ** 2
+
+
+def peak_misfit(p: Peak, data: Vector) -> Vector:
+    return data - p["height"]
+
+
+peak: Peak = {"height": 0.0}
+assert_type(of.minimize(of_peak, peak).x, Peak)
+assert_type(of.least_squares(peak_misfit, peak, args=(np.arange(3.0),)).x, Peak)
