@@ -48,6 +48,7 @@ from optframe._values.errors import (
 )
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.history import History, Record
+from optframe._values.memory import usable_memory
 from optframe._values.point import ActiveBounds, Point
 from optframe._values.problem import Bounds, Problem
 from optframe._values.report import Event, Finding, Report, Verdict
@@ -131,4 +132,5 @@ __all__ = [
     "scipy_method",
     "spellchecked",
     "unregister",
+    "usable_memory",
 ]

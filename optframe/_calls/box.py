@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from optframe._values.arrays import Array, read_only
-from optframe._values.bounds import read_bounds
+from optframe._values.bounds import TWO_SIDES, as_two_sides, read_bounds
 from optframe._values.layout import Layout, Shapes
 from optframe._values.point import ActiveBounds, Point
 
@@ -60,10 +60,11 @@ def parse_bounds(bounds: object, shapes: Shapes) -> Box | None:
     sound = (lower <= upper) & (lower < math.inf) & (upper > -math.inf)
     if not sound.all():
         index = int(np.argmin(sound))
+        advice = "" if as_two_sides(bounds) is None else f" {TWO_SIDES}"
         raise ValueError(
             f"bounds leave no room for {layout.mention(index, 'variable')}: its lower bound is "
             f"{lower[index]} and its upper bound {upper[index]}. Give lower <= upper, with None "
-            "for no bound."
+            f"for no bound.{advice}"
         )
     if np.isinf(lower).all() and np.isinf(upper).all():
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from optframe._calls.calls import Calls
 from optframe._calls.user_function import real_answer, with_present_error_state
 from optframe._values.arrays import Array
-from optframe._values.layout import in_order
+from optframe._values.layout import Layout, in_order
 
 _NOT_DENSE = np.empty(0)
 
@@ -61,17 +61,7 @@ class HessianFunctions:
             returned = self.hess(x.reshape(shape).copy())
         except self._catch:
             return Undefined(size)
-        if not (hasattr(returned, "toarray") or hasattr(returned, "matvec")):
-            returned = real_answer("hess (the Hessian)", returned).astype(np.float64)
-            if returned.shape == 2 * shape or returned.size == size == 1:
-                return returned.reshape(size, size)
-        if (found := getattr(returned, "shape", (size, size))) != (size, size):
-            raise ValueError(
-                f"The Hessian has shape {found}, but x0 has {size} variable(s), so hess must "
-                f"return a matrix of shape {(size, size)}. A function that returns the Hessian "
-                "times a vector is given as hessp."
-            )
-        return returned
+        return checked_matrix(returned, self._layout)
 
     def product(self, x: Array, vector: Array) -> Array:
         """What ``hessp`` returns."""
@@ -81,28 +71,45 @@ class HessianFunctions:
             returned = self.hessp(x.reshape(shape).copy(), vector.reshape(shape).copy())
         except self._catch:
             return np.full(x.size, math.nan)
-        return self._vector("hessp", returned)
+        return checked_product("hessp", returned, self._layout)
 
     def apply(self, operator: Any, vector: Array) -> Array:
         """A sparse matrix, or a linear operator, times a vector."""
         try:
             if hasattr(operator, "matvec"):
-                return self._vector("hess", operator.matvec(vector.copy()))
-            return self._vector("hess", operator @ vector)
+                return checked_product("hess", operator.matvec(vector.copy()), self._layout)
+            return checked_product("hess", operator @ vector, self._layout)
         except self._catch:
             return np.full(vector.size, math.nan)
 
-    def _vector(self, name: str, returned: object) -> Array:
-        layout = self._layout
-        if layout.named and isinstance(returned, Mapping):
-            return layout.flatten(f"The Hessian's product, from {name},", returned)
-        array = real_answer(f"{name} (the Hessian's product)", returned)
-        if not in_order(array.shape, layout.shape):
-            raise ValueError(
-                f"The Hessian's product with a vector, from {name}, has shape {array.shape}, but "
-                f"x0 has shape {layout.shape}. It must have one entry for each variable."
-            )
-        return array.astype(np.float64, order="C").ravel()
+
+def checked_matrix(returned: Any, layout: Layout) -> Any:
+    """What ``hess`` returned, if that is an n by n array or can multiply a vector."""
+    size, shape = layout.size, layout.shape
+    if not (hasattr(returned, "toarray") or hasattr(returned, "matvec")):
+        returned = real_answer("hess (the Hessian)", returned).astype(np.float64)
+        if returned.shape == 2 * shape or returned.size == size == 1:
+            return returned.reshape(size, size)
+    if (found := getattr(returned, "shape", (size, size))) != (size, size):
+        raise ValueError(
+            f"The Hessian has shape {found}, but x0 has {size} variable(s), so hess must "
+            f"return a matrix of shape {(size, size)}. A function that returns the Hessian "
+            "times a vector is given as hessp."
+        )
+    return returned
+
+
+def checked_product(name: str, returned: object, layout: Layout) -> Array:
+    """A product of the Hessian, as a flat vector."""
+    if layout.named and isinstance(returned, Mapping):
+        return layout.flatten(f"The Hessian's product, from {name},", returned)
+    array = real_answer(f"{name} (the Hessian's product)", returned)
+    if not in_order(array.shape, layout.shape):
+        raise ValueError(
+            f"The Hessian's product with a vector, from {name}, has shape {array.shape}, but "
+            f"x0 has shape {layout.shape}. It must have one entry for each variable."
+        )
+    return array.astype(np.float64, order="C").ravel()
 
 
 class UserHessian:

@@ -66,9 +66,12 @@ def compare_tasks(
         raise ValueError(f"tolerance must be below 1, not {tolerance!r}")
     ready = list(tasks)
     require_distinct("problem", [task.name for task in ready], "Give each its own name.")
-    return gather(
-        list(entrants), [race(task, entrants, max_evals, float(tolerance)) for task in ready]
-    )
+    try:
+        races = [race(task, entrants, max_evals, float(tolerance)) for task in ready]
+    finally:
+        for release in filter(None, (task.release for task in ready)):
+            release()
+    return gather(list(entrants), races)
 
 
 def problem_tasks(problems: Iterable[Problem | str] | None) -> Iterable[Task]:

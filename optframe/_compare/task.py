@@ -24,6 +24,7 @@ class Task:
         evaluate: One call at a flat x. It returns (F, gradient) if ``paired``, and F otherwise.
         x0: The start, flat and inside the box.
         first: F(x0).
+        release: Lets a gradient provider tidy up after the last call.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Task:
     box: Box | None
     first: float
     minimum: float | None
+    release: Callable[[], object] | None = None
 
     @property
     def bounds(self) -> list[tuple[float, float]] | None:
@@ -83,6 +85,7 @@ def make_task(
         box=objective.box,
         first=sample.fun,
         minimum=minimum,
+        release=getattr(gradient, "after_run", None),
     )
 
 

@@ -20,8 +20,10 @@ from optframe._registry.registry import OWN_PLUGIN, create
 from optframe._solver.own_steps import OwnSteps, named_like
 from optframe._solver.run import Run
 from optframe._step.solver import Solver
+from optframe._values.bounds import read_bounds
 from optframe._values.direction import Direction, DirectionGenerator, Proposer, Restart
 from optframe._values.errors import PluginError, Unsuitable
+from optframe._values.layout import Layout
 from optframe._values.point import Point
 from optframe._values.problem import Problem
 from optframe._values.result import Result
@@ -108,6 +110,10 @@ class Setup:
             return iterate(problem.fun, problem.x0, hess=extras.hess, **options)
         # least_squares has no stepwise form, so this is the call that it would make.
         options = {**defaults_of(FitOptions), **options, "jac": extras.jacobian}
+        if problem.bounds is not None:  # A problem's are pairs, so a fit need not warn of sides.
+            options["bounds"] = zip(
+                *read_bounds(problem.bounds, Layout.of(problem.x0)), strict=True
+            )
         return start_run(extras.residuals, problem.x0, args=(), squares=True, **options)
 
 

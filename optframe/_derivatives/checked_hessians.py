@@ -28,10 +28,12 @@ _FIRST_TEST, _RARER = 2, 4
 # many times better with each other than with the Hessian, or else the cause could be noise, or a
 # jump in the true Hessian, such as a squared hinge has.
 _SHORTER, _CLEARLY = 8.0, 10.0
+# Beyond this many variables, they are tested in groups.
+_MOST_GROUPS = 20
 
 
 class CheckedHessians:
-    """Implements ``SuppliedHessians``. A provider's Hessians are taken on trust.
+    """Implements ``SuppliedHessians``.
 
     Attributes:
         wrong: Whether they have been shown to disagree with the gradient.
@@ -65,7 +67,11 @@ class CheckedHessians:
             return None
         hessian = UserHessian(self._functions, point.x, self._check_symmetry)
         if self._name == "provider":
-            return hessian
+            self._count += 1
+            if self._count + 1 == self._next_test:
+                self._next_test *= _RARER
+                self._verify(point, hessian.times, [generic_direction(self._objective, point)])
+            return None if self.wrong else hessian
         if self._before is not None:
             self._test_on_step(*self._before, point, hessian)
             self._before, self._next_test = None, self._next_test * _RARER
@@ -74,6 +80,26 @@ class CheckedHessians:
             self._before = point, hessian
         return None if self.wrong else hessian
 
+    def verify_provider(self, point: Point) -> None:
+        """Test a provider's Hessian before standard errors rest on it, a variable at a time.
+
+        A custom backward pass can leave out some second derivatives, and raise no error.
+        """
+        if self.source == "provider":
+            direction = generic_direction(self._objective, point)
+            groups = np.arange(direction.size) % _MOST_GROUPS
+            parts = [direction * (groups == group) for group in range(groups.max() + 1)]
+            self._verify(point, point.hessian().dot, parts)
+
+    def _verify(self, point: Point, times: Callable[[Array], Array], vectors: list[Array]) -> None:
+        for vector in vectors:
+            if vector.any() and not self.wrong:
+                product = times(vector)
+                if np.isfinite(product).all():
+                    self._error_of(point, product, vector)
+                else:
+                    self._reject(0.0, "is not finite")
+
     def error_along(
         self, point: Point, times: Callable[[Array], Array], vector: Array
     ) -> Array | None:
@@ -81,9 +107,12 @@ class CheckedHessians:
 
         It is None unless that is small, and F's values bear the gradient out.
         """
+        return self._error_of(point, times(vector), vector)
+
+    def _error_of(self, point: Point, product: Array, vector: Array) -> Array | None:
         objective = self._objective
         weights = objective.sizes(point.x) * (True if point.bounds is None else ~point.bounds.held)
-        product, measured = times(vector), _difference(objective, point, vector, 1.0)
+        measured = _difference(objective, point, vector, 1.0)
         if measured is None or not np.isfinite(product).all():
             return None
         error = norm((measured - product) * weights)

@@ -68,11 +68,18 @@ class Objective(Calls):
         super().__init__(source, setting)
         self.known = Lengths(start, scaled=setting.scale is not None)
         self.hessians: SuppliedHessians | None = None
+        self.providers: list[object] = []
         self.best: Sample | None = None
         self.best_with_gradient: Sample | None = None
         self._first_fun, self._measured = math.nan, False
         self._queries: object = None
         self._link: weakref.ref[Any] | None = None
+
+    def release(self) -> None:
+        """Let the gradient providers tidy up, before the user's code goes on."""
+        for provider in {id(provider): provider for provider in self.providers}.values():
+            if hasattr(provider, "differentiate") and hasattr(provider, "after_run"):
+                provider.after_run()
 
     def answer_with(self, queries: object) -> None:
         """Have ``queries`` answer what plugins ask of this run's points."""

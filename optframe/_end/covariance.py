@@ -12,11 +12,14 @@ from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._end.search import Outcome
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.memory import usable_memory
 
 Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 """What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
 
 _MOST_NAMES = 10
+# At least this many n by n matrices are alive at once. Small ones are spared the reading of limits.
+_MATRICES, _ALWAYS_AFFORDABLE = 4, 2**28
 # Errors that are good to less than one part in this many are said to be rough.
 _ROUGH = 50.0
 # The ending's Hessian serves if it leaves this relative error in a variance: by default, and where
@@ -57,11 +60,20 @@ def prepare(objective: Objective, kind: object) -> None:
             "-2 log L ('residuals' is for least_squares)"
         )
         raise ValueError(f"covariance must be {choices}, not {kind!r}")
+    size = objective.layout.size
+    needed = 8 * _MATRICES * size * size
+    if needed > _ALWAYS_AFFORDABLE and needed > (usable := usable_memory()):
+        raise ValueError(
+            f"covariance= needs dense {size:,} x {size:,} matrices, which take "
+            f"{needed / 1e9:,.1f} GB of memory, and this process may use {usable / 1e9:,.1f} GB in "
+            "all. Leave covariance out."
+        )
 
 
 def unknown(size: int, reason: str) -> Uncertainty:
     """For a run that cannot give a covariance."""
-    return Uncertainty(np.full((size, size), math.nan), f"The errors are NaN, because {reason}.")
+    matrix = np.broadcast_to(math.nan, (size, size))  # It takes no memory, which may be short.
+    return Uncertainty(matrix, f"The errors are NaN, because {reason}.")
 
 
 def estimate(

@@ -3,6 +3,7 @@
 # This keeps help() from spelling out NumPy's types.
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import TypedDict, Unpack, overload
@@ -175,7 +176,8 @@ def check_gradient(
         raise TypeError("jac must be the gradient to check")
     objective, start = build_objective(fun, x, args=args, jac=jac, bounds=bounds)
     mismatches = []
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), contextlib.ExitStack() as afterwards:
+        afterwards.callback(objective.release)
         sample = objective.sample(start.ravel())
         if not (math.isfinite(sample.fun) and np.isfinite(objective.gradient(sample)).all()):
             raise ValueError(

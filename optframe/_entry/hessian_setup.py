@@ -4,15 +4,17 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from optframe._calls.user_function import Bound
-from optframe._calls.user_hessian import HessianFunctions
+from optframe._calls.user_hessian import HessianFunctions, Undefined
 from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger
 from optframe._registry.registry import create
 from optframe._values.arrays import Array
-from optframe._values.errors import ProtocolError
-from optframe._values.gradient import GradientProvider
+from optframe._values.errors import PluginError, ProtocolError
+from optframe._values.gradient import SCHEMES, GradientProvider
 from optframe._values.layout import Layout, OfFlat
 from optframe._values.point import HessianSource
 
@@ -46,10 +48,14 @@ def attach_hessian(
             return
     of_x: Callable[[Any], object] = Bound(fun, extra) if extra else fun
     of_x = OfFlat(of_x, layout) if layout.named else of_x
+    hess, hessp = _resolved("hess", hess), _resolved("hessp", hessp)
+    objective.providers += [hess, hessp]
     matrix, product = (
-        None if given is None else _function(name, given, of_x, extra, layout)
+        None if given is None else hessian_function(name, given, of_x, extra, layout)
         for name, given in (("hess", hess), ("hessp", hessp))
     )
+    if source == "provider":
+        matrix, product = _undefined_once_failed(matrix, product, layout)
     functions = HessianFunctions(objective, matrix, product, catch)
     objective.hessians = CheckedHessians(objective, functions, source)
 
@@ -61,7 +67,39 @@ def report_on_hessian(objective: Objective, ledger: Ledger) -> None:
         hessians.report_to(ledger)
 
 
-def _function(
+def _resolved(name: str, given: object) -> object:
+    if not isinstance(given, str):
+        return given
+    if given in SCHEMES:
+        raise ValueError(
+            f"{name}={given!r} is not needed: leave {name} out, and a Hessian is taken from "
+            "differences of the gradient. For Newton's steps with it, add method='newton', "
+            "'newton-cg' or 'trust-region'."
+        )
+    return create("gradient provider", given, GradientProvider)
+
+
+def _undefined_once_failed(
+    matrix: Callable[..., object] | None, product: Callable[..., object] | None, layout: Layout
+) -> list[Callable[..., object] | None]:
+    """A library may be unable to differentiate F twice. NaN then makes differences take over."""
+    failed = False
+
+    def call(function: Callable[..., object], *arrays: Array) -> object:
+        nonlocal failed
+        try:
+            if not failed:
+                return function(*arrays)
+        except PluginError:
+            raise
+        except Exception:  # If the fault is F's own, the differences will meet it again.
+            failed = True
+        return Undefined(layout.size) if function is matrix else np.full(layout.size, np.nan)
+
+    return [given and functools.partial(call, given) for given in (matrix, product)]
+
+
+def hessian_function(
     name: str,
     given: object,
     fun: Callable[[Any], object],
@@ -69,8 +107,7 @@ def _function(
     layout: Layout,
 ) -> Callable[..., object]:
     """``hess`` or ``hessp``, as a function of arrays alone."""
-    if isinstance(given, str):
-        given = create("gradient provider", given, GradientProvider)
+    given = _resolved(name, given)
     if isinstance(given, type):
         raise TypeError(f"{name} is the class {given.__name__}; add () to make an instance")
     if hasattr(given, "differentiate"):

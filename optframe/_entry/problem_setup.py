@@ -22,6 +22,7 @@ from optframe._derivatives.objective import Objective
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
+from optframe._entry.ambiguities import warn_of_args, warn_of_bounds, warn_of_labels
 from optframe._entry.hessian_setup import attach_hessian
 from optframe._entry.process_pools import require_portable
 from optframe._registry.registry import create
@@ -54,8 +55,12 @@ def build_objective(
     layout = Layout.of(x0)
     start = parse_start(x0, layout=layout).ravel()
     box, scale = parse_bounds(bounds, layout.shapes), parse_scale(x_scale, layout.shapes)
+    warn_of_bounds(bounds, layout, squares=squares)
+    warn_of_labels(x0, layout, {"bounds": bounds, "x_scale": x_scale, "max_step": max_step})
+    if squares:
+        warn_of_args(args)
     gradient = resolve_gradient(jac)
-    caught = _exception_types(catch)
+    caught = exception_types(catch)
     source = _user_function(fun, gradient, args, layout, caught, squares=squares)
     if box is not None:
         start = box.clip(start)
@@ -83,6 +88,7 @@ def build_objective(
     else:
         objective = Objective(source, start, setting)
     objective.answer_with(PointQueries(objective))
+    objective.providers.append(gradient)
     if not squares:
         attach_hessian(objective, hess, hessp, args=args, catch=caught, fun=fun, gradient=gradient)
     return objective, start.reshape(layout.shape)
@@ -165,7 +171,8 @@ def _with_flat_steps(settings: Differences, layout: Layout) -> Differences:
     return attrs.evolve(settings, **flat)
 
 
-def _exception_types(catch: object) -> tuple[type[Exception], ...]:
+def exception_types(catch: object) -> tuple[type[Exception], ...]:
+    """``catch`` as a tuple."""
     kinds = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
     if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
         raise TypeError(f"catch must be exception classes, such as (ValueError,), not {catch!r}")

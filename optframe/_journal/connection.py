@@ -10,7 +10,7 @@ from urllib.parse import quote
 from optframe._journal.faults import foreign, result_code
 from optframe._journal.layout import APPLICATION_ID
 from optframe._journal.lock import lacks_locks, writer_lock
-from optframe._journal.warning import warn_user
+from optframe._values.warning import warn_user
 
 # What SQLite makes of ENOLCK, as NFS gives without its lock service, and of Lustre's ENOSYS.
 _FAILED_LOCK = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR)

@@ -16,11 +16,11 @@ from optframe._journal.layout import Identity, Kind, pack, unpack
 from optframe._journal.ownership import own_store
 from optframe._journal.replay import Replay
 from optframe._journal.store import Store
-from optframe._journal.warning import warn_user
 from optframe._model.ledger import Ledger
 from optframe._solver.run import Run
 from optframe._values.arrays import Array
 from optframe._values.status import Rewind, Status
+from optframe._values.warning import warn_user
 
 _DERIVATIVES = {
     "gradient": ["gradient"],

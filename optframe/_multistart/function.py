@@ -6,7 +6,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
+from typing import Any, Concatenate, Literal, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 from numpy.typing import ArrayLike
 
@@ -35,7 +35,7 @@ from optframe._multistart.starts import Seed, make_starts
 from optframe._values.arrays import Array
 from optframe._values.extras import optional_import
 from optframe._values.gradient import Differences
-from optframe._values.layout import Layout, Named, PerVariable, leaves
+from optframe._values.layout import Layout, Named, PerVariable, leaves, within_recursion_limit
 from optframe._values.problem import Bounds
 from optframe._values.spelling import unknown_name
 from optframe._values.validation import require_flag
@@ -137,6 +137,26 @@ def multistart(
 ) -> _NamedResult: ...
 @overload
 def multistart(
+    fun: Callable[Concatenate[Array, ...], object],
+    starts: ArrayLike,
+    *,
+    least_squares: Literal[True],
+    args: tuple[object, ...] = (),
+    jac: Derived | Callable[..., object] | bool = None,
+    **options: Unpack[_FitOptions[Array]],
+) -> MultistartResult: ...
+@overload
+def multistart(
+    fun: Callable[Concatenate[Named, ...], object],
+    starts: int,
+    *,
+    least_squares: Literal[True],
+    args: tuple[object, ...] = (),
+    jac: Derived | Callable[..., object] | bool = None,
+    **options: Unpack[_FitOptions[Named]],
+) -> _NamedResult: ...
+@overload
+def multistart(
     fun: Callable[..., object],
     starts: ArrayLike,
     *,
@@ -202,8 +222,9 @@ def multistart(
     _check_keywords(options)
     require_flag("progress", progress)
     require_flag("least_squares", least_squares)
-    bounds = _reusable(bounds)
-    layout, rows = make_starts(_reusable(starts), bounds, _reusable(region), seed)
+    with within_recursion_limit("bounds or region"):
+        bounds, region = _reusable(bounds), _reusable(region)
+    layout, rows = make_starts(_reusable(starts), bounds, region, seed)
     points: Any = tuple(map(layout.unflatten, rows)) if layout.named else rows
     within = _parse_distance(merge_within, layout)
     # Names are looked up here, since a worker may not have the same plugins registered.

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from optframe._calls.inputs import parse_scale
 from optframe._end.criteria import Criterion, Predicate, as_criterion
 from optframe._entry.minimize import minimize
-from optframe._entry.problem_setup import resolve_gradient
+from optframe._entry.problem_setup import exception_types, resolve_gradient
 from optframe._entry.signatures import Catch, NamedGradient
 from optframe._journal.file import journal_file
 from optframe._model.ledger import Checks
@@ -25,6 +25,7 @@ from optframe._step.solver import Solver, get_method
 from optframe._values.errors import UndefinedStart
 from optframe._values.extras import optional_import
 from optframe._values.gradient import Differences
+from optframe._values.layout import Layout
 from optframe._values.problem import Bounds
 from optframe._values.spelling import spellchecked
 from optframe._values.validation import real_array
@@ -119,7 +120,7 @@ class ScipyMethod:
         box = _either("bounds", bounds, settings["bounds"])
         box = list(box) if isinstance(box, Iterator) else box  # The reporter reads it too.
         solver = chosen.tuned(self.solver, scale)
-        hessian = GivenHessian(hess, hessp, start.size)
+        hessian = GivenHessian(hess, hessp, Layout(start.shape), exception_types(settings["catch"]))
         reporter = Reporter(chosen, callback, start, box, hessian)
         settings.update(
             hessian.keywords(),

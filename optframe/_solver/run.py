@@ -8,7 +8,9 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
+from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
 from optframe._end import covariance
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
@@ -121,6 +123,8 @@ class Run(Generic[X_co]):
         """Release the journal and the progress bar. The result stays; further steps are refused."""
         self._closed = True
         self._resources.close()
+        if self._ending is None:
+            self._objective.release()
 
     @property
     def result(self) -> Result[X_co]:
@@ -141,11 +145,16 @@ class Run(Generic[X_co]):
         except BaseException as error:
             if self._objective.best is not None and self._objective.best.fun < math.inf:
                 message = f"{type(error).__name__} interrupted the run."
+                ending = Ending(Status.UNFINISHED, message)
+                if self._ending is not None and self._ending.status.success:
+                    ending = self._ending  # Only a later stage failed, so the verdict stands.
                 with contextlib.suppress(AttributeError):
-                    error.optframe_result = self._result(  # type: ignore[attr-defined]
-                        Ending(Status.UNFINISHED, message)
-                    )
+                    error.optframe_result = self._result(ending)  # type: ignore[attr-defined]
+            self._objective.release()
             raise
+        else:
+            if self._ending is not None:
+                self._objective.release()
         finally:
             self._spent = time.perf_counter() - self._clock
 
@@ -165,7 +174,7 @@ class Run(Generic[X_co]):
                 self._objective.gradient(best)
 
     def _measure_covariance(self) -> None:
-        """Once the run has succeeded. A budget that runs out now takes nothing from the verdict."""
+        """Once the run has succeeded. No failure now takes anything from the verdict."""
         ending, objective = self._ending, self._objective
         if self._covariance is None or ending is None or not ending.status.success:
             return
@@ -174,12 +183,23 @@ class Run(Generic[X_co]):
         minimum = self._descent.termination.minimum
         try:
             with np.errstate(all="ignore"):
+                if isinstance(objective.hessians, CheckedHessians):
+                    objective.hessians.verify_provider(answer.point)
                 self._uncertainty = covariance.estimate(
                     objective, answer, self._covariance, minimum
                 )
+            if self._covariance == "chi2" and isinstance(objective, SquaresObjective):
+                matrix, remark = self._uncertainty
+                remark = f"Chi-square is {2 * answer.fun:.6g}, which is twice fun. {remark}"
+                self._uncertainty = covariance.Uncertainty(matrix, remark)
         except Halt:
             reason = "the budget ran out before they were measured"
             self._uncertainty = covariance.unknown(objective.layout.size, reason)
+        except BaseException as error:
+            reason = f"{error!r} was raised while they were measured"
+            self._uncertainty = covariance.unknown(objective.layout.size, reason)
+            if not isinstance(error, MemoryError | np.linalg.LinAlgError):
+                raise  # The user's own, which carries the result.
 
     def _begin(self) -> None:
         """Evaluate the start if that is still to do, and apply the limits to the current point."""

@@ -1,5 +1,6 @@
 """A run as the user sees it: states and results, in the user's units and shape."""
 
+import contextlib
 import copy
 import math
 
@@ -58,10 +59,9 @@ class Snapshots:
         jac = np.full(sample.x.size, math.nan) if sample.jac is None else sample.jac
         message, covariance, stderr = ending.message, None, None
         if uncertainty is not None:
-            message, covariance = (
-                f"{message} {uncertainty.remark}".strip(),
-                uncertainty.matrix.copy(),
-            )
+            message, covariance = f"{message} {uncertainty.remark}".strip(), uncertainty.matrix
+            with contextlib.suppress(MemoryError):  # That must not cost the answer.
+                covariance = covariance.copy()
             stderr = objective.layout.unflatten(np.sqrt(covariance.diagonal()))
         return Result(
             x=objective.layout.unflatten(objective.to_user(sample.x).copy()),

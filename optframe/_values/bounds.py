@@ -10,6 +10,8 @@ from optframe._values.arrays import Array
 from optframe._values.layout import Layout, Part
 from optframe._values.validation import mask_as_nan, real_array
 
+TWO_SIDES = "For two arrays, write zip(lower, upper): SciPy's least_squares takes them unzipped."
+
 
 def read_bounds(bounds: object, layout: Layout) -> tuple[Array, Array]:
     """The flat lower and upper bounds, infinite wherever None or NaN says that there is none."""
@@ -29,6 +31,17 @@ def implied_shape(label: str, bounds: object, *, named: bool) -> tuple[int, ...]
     """The shape of the variables that ``bounds`` are written for. That of one pair is ``()``."""
     sides = _sides_of_entry(label, bounds, None) if named else _sides(label, bounds, None)
     return max((side.shape for side in sides), key=lambda shape: (math.prod(shape), len(shape)))
+
+
+def as_two_sides(bounds: object) -> Array | None:
+    """Two pairs as the rows of a matrix, if they would also do as a lower and an upper side."""
+    if not isinstance(bounds, list | tuple | np.ndarray):
+        return None
+    try:
+        rows = _numbers("bounds", np.array(mask_as_nan(bounds), object))
+    except (TypeError, ValueError):
+        return None
+    return rows if rows.shape == (2, 2) and (rows[0] < rows[1]).all() else None
 
 
 def _of_part(part: Part, given: object) -> list[Array]:
@@ -54,11 +67,17 @@ def _sides(label: str, bounds: object, size: int | None) -> list[Array]:
         bounds = list(bounds)
     pairs = bounds if isinstance(bounds, np.ndarray) else np.array(mask_as_nan(bounds), object)
     given_shape = pairs.shape
+    if given_shape == (2,) and any(np.size(side) > 1 for side in pairs):
+        raise TypeError(
+            f"{label} must hold one number, or None, on each side of a (lower, upper) pair, but a "
+            f"side is an array. {TWO_SIDES} A single number must first be repeated for each "
+            "variable. scipy.optimize.Bounds(lower, upper) does both."
+        )
     if given_shape[-2:] == (2, 1):  # Every bound is an array of length 1.
         pairs = pairs[..., 0]
     if pairs.shape[-1:] != (2,) or (size is not None and pairs.size not in (2, 2 * size)):
         count = "" if size is None else f"{size} "
-        advice = " For two arrays, write zip(lower, upper)." if given_shape == (2, size) else ""
+        advice = f" {TWO_SIDES}" if given_shape == (2, size) else ""
         raise ValueError(
             f"{label} must be {count}(lower, upper) pair(s), one for each variable, or one pair "
             f"for all, or a scipy.optimize.Bounds; got an array of shape {given_shape}.{advice}"

@@ -1,5 +1,6 @@
 """How the variables, an array or nested dicts of numbers and arrays, lie in one flat vector."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
@@ -90,8 +91,9 @@ class Layout:
         """The layout of ``x0``. A number outside a dict counts as an array of one."""
         if not isinstance(x0, Mapping):
             return cls(real_array(argument, x0).shape or (1,))
-        list(leaves(argument, x0))  # Refuses a dict that holds itself.
-        return cls(_shapes(argument, x0, ()))
+        with within_recursion_limit(argument):
+            list(leaves(argument, x0))  # Refuses a dict that holds itself.
+            return cls(_shapes(argument, x0, ()))
 
     @property
     def named(self) -> bool:
@@ -239,6 +241,18 @@ def leaves(
         raise ValueError(f"{argument} has a dict that holds itself, at {_dotted(path)}")
     for key, inner in value.items():
         yield from leaves(argument, inner, (*path, key), (*holders, id(value)))
+
+
+@contextlib.contextmanager
+def within_recursion_limit(argument: str) -> Iterator[None]:
+    """Name the cause if a walk through nested dicts goes too deep."""
+    try:
+        yield
+    except RecursionError:
+        raise ValueError(
+            f"{argument} has dicts nested more deeply than Python's recursion limit allows. Give "
+            "the names fewer levels."
+        ) from None
 
 
 def in_order(given: tuple[int, ...], wanted: tuple[int, ...]) -> bool:

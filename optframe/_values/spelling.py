@@ -10,13 +10,18 @@ from optframe._values.signature import signature_of
 
 Target = TypeVar("Target", bound=Callable[..., object])
 
+_MOST_CHOICES = 60
+
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among ``known``."""
     choices = sorted(known)
     near = difflib.get_close_matches(str(name).lower(), choices, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
-    return f"Unknown {kind} {name!r}.{hint} Choices: {', '.join(choices) or 'none'}."
+    listed = ", ".join(choices[:_MOST_CHOICES]) or "none"
+    if len(choices) > _MOST_CHOICES:
+        listed += f" and {len(choices) - _MOST_CHOICES:,} more"
+    return f"Unknown {kind} {name!r}.{hint} Choices: {listed}."
 
 
 def renamed(message: str, names: Mapping[str, str]) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import optframe as of
-from optframe_plugins.directions import _dense
+from optframe._values import memory
 
 HALF_A_GIGABYTE = "500000000\n"
 NO_LIMIT_IN_VERSION_1 = "9223372036854771712\n"
@@ -17,8 +17,8 @@ def cgroups(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
 
-    monkeypatch.setattr(_dense, "_MEMBERSHIPS", tmp_path / "memberships")
-    monkeypatch.setattr(_dense, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "memberships")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     return lay_out
 
 

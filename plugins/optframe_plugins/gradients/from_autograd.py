@@ -71,11 +71,16 @@ class Autograd:
         """The residuals, and their Jacobian from a pass for each variable."""
         autograd = import_library("autograd")
 
+        def as_array(x: Any) -> Any:
+            returned = fun(x)
+            listed = isinstance(returned, list | tuple)
+            return importlib.import_module("autograd.numpy").array(returned) if listed else returned
+
         def jacobian(x: of.Array) -> object:
             try:
                 # The backward pass is linear in its weights, so its own gives a column. Forward
                 # mode would too, but autograd defines it for fewer operations.
-                backward, residuals = autograd.make_vjp(fun)(x)
+                backward, residuals = autograd.make_vjp(as_array)(x)
                 if getattr(residuals, "dtype", None) == "object":
                     raise TypeError("it returned an ArrayBox inside a plain NumPy array")
                 column, _ = autograd.make_vjp(backward)(np.zeros(np.shape(residuals)))

@@ -1,7 +1,6 @@
 """Gradients by JAX's reverse mode."""
 
 import contextlib
-import importlib
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ import attrs
 import numpy as np
 
 import optframe as of
+from optframe_plugins.gradients._jax_copies import forget_copies, wide_types
 from optframe_plugins.gradients._shared import (
     DoubleIfPossible,
     Function,
@@ -27,6 +27,8 @@ from optframe_plugins.gradients._shared import (
 
 # Two watches that overlapped could put back each other's method instead of JAX's.
 _ONE_WATCH_AT_A_TIME = threading.RLock()
+# The rows of a Jacobian that reverse mode takes together. All m at once would need m by m weights.
+_ROWS_AT_ONCE = 128
 
 
 @attrs.frozen
@@ -35,12 +37,12 @@ class Jax:
 
     def differentiate(self, fun: Function, /) -> Callable[[of.Array], Pair]:
         """F and its gradient from one pass, in double precision unless fun prevents it."""
-        return DoubleIfPossible(_JaxRun(import_library("jax"), fun).evaluate)
+        return DoubleIfPossible(_JaxRun(import_library("jax"), fun, wide=False).evaluate)
 
     def hessian(self, fun: Function, /) -> OfX:
-        """The Hessian, by forward mode over reverse mode."""
+        """The Hessian, by forward mode over reverse mode, or else by reverse mode twice."""
         run = _JaxRun(import_library("jax"), fun)
-        return run.on_arrays(run.jax.hessian(run.scalar))
+        return run.on_arrays(run.derivative(run.jax.grad(run.scalar)))
 
     def hessian_product(self, fun: Function, /) -> Product:
         """The Hessian times a vector, by reverse mode twice, which custom gradients allow too."""
@@ -49,25 +51,31 @@ class Jax:
         return run.on_arrays(lambda x, vector: run.jax.vjp(gradient, x)[1](vector)[0])
 
     def jacobian(self, fun: Function, /) -> tuple[OfX, OfX]:
-        """The residuals, and their Jacobian by forward mode."""
-        run = _JaxRun(import_library("jax"), fun)
+        """The residuals, and their Jacobian by forward mode, or else by reverse mode."""
+        run = _JaxRun(import_library("jax"), fun, wide=False)
 
         def residuals(x: Any) -> Any:
             return run.jax.numpy.asarray(fun(x))
 
-        return run.on_arrays(fun), run.on_arrays(run.jax.jacfwd(residuals))
+        return run.on_arrays(fun), run.on_arrays(run.derivative(residuals))
+
+    def after_run(self) -> None:
+        """Leave nothing of 64-bit mode behind that would break the user's own calls."""
+        forget_copies(import_library("jax"))
 
 
 @attrs.define
 class _JaxRun:
     jax: ModuleType
     fun: Function
+    wide: bool = True
+    """Whether fun was last called in 64-bit mode. Before a run, the user's own calls were not."""
     trusted: bool = False
     """Whether fun has been seen to keep x's trace."""
 
     def evaluate(self, x: of.Array, single: bool) -> Pair:
         jax, errors = self.jax, self.jax.errors
-        with contextlib.nullcontext() if single else self._double_precision():
+        with self._mode(single):
             point = jax.numpy.asarray(x, dtype=np.float32 if single else np.float64)
             try:
                 value, gradient = jax.value_and_grad(self.scalar)(point)
@@ -83,7 +91,7 @@ class _JaxRun:
 
         def evaluate(x: of.Array, single: bool, *others: of.Array) -> object:
             dtype = np.float32 if single else np.float64
-            with contextlib.nullcontext() if single else self._double_precision():
+            with self._mode(single):
                 try:
                     return np.array(function(*(jax.numpy.asarray(a, dtype) for a in (x, *others))))
                 except (errors.TracerArrayConversionError, errors.ConcretizationTypeError) as error:
@@ -91,11 +99,33 @@ class _JaxRun:
 
         return DoubleIfPossible(evaluate)
 
-    def _double_precision(self) -> Any:
-        """A context of this thread alone, which older versions keep elsewhere."""
-        if hasattr(self.jax, "enable_x64"):
-            return self.jax.enable_x64(True)
-        return importlib.import_module("jax.experimental").enable_x64(True)
+    def _mode(self, single: bool) -> Any:
+        if self.wide == single:
+            forget_copies(self.jax)
+            self.wide = not single
+        return contextlib.nullcontext() if single else wide_types(self.jax)
+
+    def derivative(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """The Jacobian of ``function``. A ``custom_vjp``, as in ``odeint``, has no forward mode."""
+        jax, forward = self.jax, True
+
+        def jacobian(x: Any) -> Any:
+            nonlocal forward
+            if forward:
+                try:
+                    return jax.jacfwd(function)(x)
+                except (TypeError, NotImplementedError) as error:
+                    if "custom_vjp" not in str(error) and "custom_lin" not in str(error):
+                        raise
+                forward = False
+            values, backward = jax.vjp(function, x)
+            size, rows = values.size, []
+            for first in range(0, size, _ROWS_AT_ONCE):
+                units = np.eye(min(_ROWS_AT_ONCE, size - first), size, first, dtype=values.dtype)
+                rows += jax.vmap(backward)(jax.numpy.asarray(units).reshape(-1, *values.shape))
+            return jax.numpy.concatenate(rows).reshape(values.shape + x.shape)
+
+        return jacobian
 
     def scalar(self, x: Any) -> Any:
         value = real_scalar("jax", self.fun(x))

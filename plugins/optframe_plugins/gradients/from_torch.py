@@ -1,5 +1,6 @@
 """Gradients by PyTorch's reverse mode."""
 
+import contextlib
 import math
 import traceback
 from collections.abc import Callable
@@ -24,6 +25,8 @@ from optframe_plugins.gradients._shared import (
 )
 
 _OPERATIONS = "torch operations on tensors"
+# Two ways to one derivative may differ by this share, since a part of F may be in single precision.
+_ROUNDING = 1e-5
 
 
 @attrs.frozen
@@ -56,6 +59,8 @@ class _TorchRun:
     fun: Callable[[object], Any]
     trusted: bool = False
     """Whether fun has been seen to keep x's graph."""
+    by_rows: bool = False
+    """Whether the Jacobian's columns have proved unsound."""
 
     def evaluate(self, x: of.Array, single: bool) -> Pair:
         torch = self.torch
@@ -99,18 +104,38 @@ class _TorchRun:
         return torch.as_tensor(returned)
 
     def jacobian(self, x: Any) -> Any:
+        """By columns where that is sound, and else by a backward pass for each residual."""
+        torch, residuals = self.torch, self.tensor(x.requires_grad_()).flatten()
+        if not residuals.requires_grad:
+            self._require_constant(x)
+            return torch.zeros(residuals.numel(), x.numel())
+        if not self.by_rows:
+            with contextlib.suppress(RuntimeError):  # Some backward passes have none of their own.
+                matrix = self._columns(residuals, x)
+                if self._agrees_with_backward(matrix, residuals, x):
+                    return matrix
+            self.by_rows = True
+        rows = [torch.autograd.grad(r, x, retain_graph=True)[0].to_dense() for r in residuals]
+        return torch.stack([row.flatten() for row in rows])
+
+    def _columns(self, residuals: Any, x: Any) -> Any:
         """The backward pass is linear in its weights, so its own backward pass gives a column.
 
         Forward mode would too, but PyTorch defines it for fewer operations.
         """
-        torch, residuals = self.torch, self.tensor(x.requires_grad_())
+        torch = self.torch
         weights = torch.zeros_like(residuals, requires_grad=True)
-        if not residuals.requires_grad:
-            self._require_constant(x)
-            return torch.zeros(residuals.numel(), x.numel())
         (pulled,) = torch.autograd.grad(residuals, x, weights, create_graph=True)
         columns = [torch.autograd.grad(c, weights, retain_graph=True)[0] for c in pulled.flatten()]
-        return torch.stack([column.flatten() for column in columns], dim=1)
+        return torch.stack(columns, dim=1)
+
+    def _agrees_with_backward(self, matrix: Any, residuals: Any, x: Any) -> bool:
+        """The columns lack any backward pass that is ``once_differentiable``, or in NumPy."""
+        torch = self.torch
+        weights = 2 + torch.arange(len(residuals)).to(residuals).sin()
+        (pulled,) = torch.autograd.grad(residuals, x, weights, retain_graph=True)
+        error = (weights @ matrix - pulled.to_dense().flatten()).abs()
+        return not (error > _ROUNDING * (weights @ matrix.abs())).any()
 
     def _call(self, leaf: Any) -> Any:
         try:
