@@ -1,6 +1,7 @@
 """How the variables, an array or nested dicts of numbers and arrays, lie in one flat vector."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
@@ -273,7 +274,8 @@ def _shapes(argument: str, value: object, path: Path) -> Shapes:
 def _assemble(shapes: Shapes, pieces: Iterator[object]) -> object:
     if isinstance(shapes, tuple):
         return next(pieces)
-    return {key: _assemble(inner, pieces) for key, inner in shapes.items()}
+    # One call a level, so that any depth which Layout.of accepted leaves room on the stack.
+    return dict(zip(shapes, map(_assemble, shapes.values(), itertools.repeat(pieces)), strict=True))
 
 
 def _fitted(label: str, array: Array, shape: tuple[int, ...]) -> Array:
