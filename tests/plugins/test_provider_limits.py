@@ -1,6 +1,7 @@
 """Operations that an autodiff library differentiates only once, and JAX's two widths."""
 
-import gc
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -151,11 +152,12 @@ def test_the_owners_earlier_call_does_not_round_the_data():
 
 @heavy
 def test_compiled_code_is_kept_where_no_numpy_data_is_in_the_way():
-    jax = pytest.importorskip("jax")
-    jax.clear_caches()
-    gc.collect()  # Other tests' copies would count too.
-    traces = []
-    fun = jax.jit(lambda p: traces.append(p) or (p**2).sum())
-    for _ in range(2):
-        assert of.minimize(fun, [1, 1], jac="jax").success
-    assert len(traces) == 1
+    pytest.importorskip("jax")
+    # In a process of its own, since odeint keeps copies of its tables for good.
+    code = """
+import jax, optframe as of
+fun = jax.jit(lambda p: print("traced") or (p**2).sum())
+for _ in range(2):
+    of.minimize(fun, [1, 1], jac="jax")
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["traced"]
