@@ -1,5 +1,7 @@
 """How the variables, an array or nested dicts of numbers and arrays, lie in one flat vector."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
@@ -90,8 +92,9 @@ class Layout:
         """The layout of ``x0``. A number outside a dict counts as an array of one."""
         if not isinstance(x0, Mapping):
             return cls(real_array(argument, x0).shape or (1,))
-        list(leaves(argument, x0))  # Refuses a dict that holds itself.
-        return cls(_shapes(argument, x0, ()))
+        with within_recursion_limit(argument):
+            list(leaves(argument, x0))  # Refuses a dict that holds itself.
+            return cls(_shapes(argument, x0, ()))
 
     @property
     def named(self) -> bool:
@@ -246,6 +249,18 @@ def leaves(
         yield from leaves(argument, inner, (*path, key), (*holders, id(value)))
 
 
+@contextlib.contextmanager
+def within_recursion_limit(argument: str) -> Iterator[None]:
+    """Name the cause if a walk through nested dicts goes too deep."""
+    try:
+        yield
+    except RecursionError:
+        raise ValueError(
+            f"{argument} has dicts nested more deeply than Python's recursion limit allows. Give "
+            "the names fewer levels."
+        ) from None
+
+
 def in_order(given: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
     """Whether flattening lines one shape up with another. A transposed matrix does not."""
     if given == wanted:
@@ -264,7 +279,8 @@ def _shapes(argument: str, value: object, path: Path) -> Shapes:
 def _assemble(shapes: Shapes, pieces: Iterator[object]) -> object:
     if isinstance(shapes, tuple):
         return next(pieces)
-    return {key: _assemble(inner, pieces) for key, inner in shapes.items()}
+    # One call a level, so that any depth which Layout.of accepted leaves room on the stack.
+    return dict(zip(shapes, map(_assemble, shapes.values(), itertools.repeat(pieces)), strict=True))
 
 
 def _fitted(label: str, array: Array, shape: tuple[int, ...]) -> Array:
