@@ -1,5 +1,6 @@
 """Calls of the user's residuals and Jacobian, and checks of what comes back."""
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -28,6 +29,8 @@ class ResidualFunction(UserFunction):
     Attributes:
         count: The number of residuals, or 0 until the first call has shown it.
         has_jacobian: Whether the user gives the Jacobian.
+        complex: Whether the residuals are complex. Their real parts then come first, and their
+            imaginary parts follow as further residuals.
     """
 
     records_itself = True
@@ -44,6 +47,7 @@ class ResidualFunction(UserFunction):
     ) -> None:
         super().__init__(fun, jac, paired=paired, layout=layout, catch=catch)
         self.count = 0
+        self.complex = False
         self.has_jacobian = paired or jac is not None
         self._guess = PrecisionGuess()
         # A step is usually one of the last two trials, so their Jacobians are worth keeping.
@@ -103,7 +107,20 @@ class ResidualFunction(UserFunction):
         """The residuals in one of the ``answers``, or their imaginary parts."""
         if _was_caught(returned):
             return UNDEFINED
+        if imaginary and self.complex:
+            raise TypeError(
+                "Complex-step differences need real residuals, and these are complex at a real x. "
+                "Leave jac out, or use jac='central'."
+            )
         return self._checked(_imaginary(returned) if imaginary else returned)
+
+    def as_given(self, residuals: Array) -> np.ndarray:
+        """A flat copy of some residuals, complex if the user's are."""
+        if not self.complex:
+            return residuals.copy()
+        real, imaginary = np.split(residuals, 2)
+        joined: np.ndarray = real + 1j * imaginary
+        return joined
 
     def _answer(self, x: np.ndarray) -> object:
         try:
@@ -121,6 +138,7 @@ class ResidualFunction(UserFunction):
             type(returned) is np.ndarray
             and returned.dtype is FLOAT64
             and returned.size == count > 1
+            and not self.complex
         ):
             return returned.flatten()  # The usual answer needs no other check.
         if isinstance(returned, tuple) and list(map(np.ndim, returned)) == [1, 2]:
@@ -128,24 +146,27 @@ class ResidualFunction(UserFunction):
                 "The residual function returned a pair. If that is (residuals, Jacobian), pass "
                 "jac=True; otherwise return one array."
             )
-        try:
-            array = real_answer("The residual function", returned)
-        except TypeError:
-            if isinstance(returned, np.ndarray) and returned.dtype.kind == "c":
-                raise TypeError(
-                    "The residuals are complex, but must be real. Return "
-                    "np.concatenate([r.real, r.imag])."
-                ) from None
-            raise
+        array = _numbers("The residual function", returned)
         if self.count and array.ndim == 0 and not np.isfinite(array):
             return UNDEFINED
+        if array.dtype.kind == "c" and not self.complex:
+            if self.count:
+                raise TypeError(
+                    "The residuals were real at x0, but are complex now. If the model has left its "
+                    "domain, give bounds. Otherwise return complex numbers at every x."
+                )
+            self.complex = True
+        parts = 1 + self.complex
+        if self.complex:
+            array = np.stack([array.real, array.imag])
         if array.size == 0 and not self.count:
             raise ValueError("The residual function returned no residuals: its array is empty")
         self.count = self.count or array.size
         if array.size != self.count:
+            before, now = self.count // parts, array.size // parts
             raise ValueError(
-                f"The residuals changed length, from {self.count} at x0 to {array.size}: index "
-                f"{min(array.size, self.count)} is the first that only one of the two has. Return "
+                f"The residuals changed length, from {before} at x0 to {now}: index "
+                f"{min(before, now)} is the first that only one of the two has. Return "
                 "the same residuals at every x, with 0 for one that is to be left out."
             )
         if array.dtype.kind == "f":
@@ -153,20 +174,38 @@ class ResidualFunction(UserFunction):
         return array.astype(np.float64, order="C").ravel()
 
     def _matrix(self, returned: object) -> Array:
-        layout, count = self._layout, self.count
-        if not isinstance(returned, Mapping):
-            return _block("The Jacobian", returned, count, layout.shape)
-        matrix = np.empty((count, layout.size))
+        layout = self._layout
+        if not isinstance(returned, Mapping) or hasattr(returned, "toarray"):  # DOK is a dict.
+            return self._block("The Jacobian", returned, layout.shape)
+        matrix = np.empty((self.count, layout.size))
         for part, given in layout.match("The Jacobian", returned):
             label = part.label("The Jacobian")
-            matrix[:, part.start : part.stop] = _block(label, given, count, part.shape)
+            matrix[:, part.start : part.stop] = self._block(label, given, part.shape)
         return matrix
 
+    def _block(self, label: str, returned: object, shape: tuple[int, ...]) -> Array:
+        dense = returned.toarray() if hasattr(returned, "toarray") else returned
+        if not self.complex:
+            return _real_block(label, real_answer(label, dense), self.count, shape)
+        array = _numbers(label, dense)
+        parts = array.real, array.imag
+        return np.vstack([_real_block(label, part, self.count // 2, shape) for part in parts])
 
-def _block(label: str, returned: object, count: int, shape: tuple[int, ...]) -> Array:
+
+def _numbers(label: str, returned: object) -> np.ndarray:
+    """What the user's function returned, as an array of real or complex numbers."""
+    try:
+        return real_answer(label, returned)
+    except TypeError:
+        with contextlib.suppress(TypeError, ValueError):
+            if (array := np.ma.asarray(returned)).dtype.kind == "c":
+                return np.asarray(np.ma.filled(array, math.nan))
+        raise
+
+
+def _real_block(label: str, array: np.ndarray, count: int, shape: tuple[int, ...]) -> Array:
     """The derivatives of ``count`` residuals by variables of a shape, as a fresh matrix."""
-    dense = returned.toarray() if hasattr(returned, "toarray") else returned
-    array, size = real_answer(label, dense), math.prod(shape)
+    size = math.prod(shape)
     ends_with_variables = size == 1 or array.shape[-1:] == (size,)
     if array.size != count * size or not (
         ends_with_variables or array.shape[-len(shape) :] == shape

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optframe._calls.calls import Calls, Setting
+from optframe._calls.loss import Loss
 from optframe._calls.residual_function import ResidualFunction, half_square
 from optframe._calls.sample import Sample
 from optframe._derivatives.jacobian import Jacobian
-from optframe._derivatives.jacobian_differences import JacobianDifferences
+from optframe._derivatives.jacobian_differences import Evaluate, JacobianDifferences
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.stencil import Scheme
 from optframe._values.arrays import Array, Mask, every
@@ -30,18 +31,30 @@ _NEARBY = 1e-5
 
 
 class _Evaluation(NamedTuple):
+    """``slopes`` are the derivatives of the softened ``residuals`` by the ``plain`` ones."""
+
     sample: Sample
     residuals: Array
+    plain: Array
+    slopes: Array | None
 
 
 class SquaresObjective(Objective):
-    """Its gradient is J'r. ``scheme`` differences J, or checks a Jacobian that the user gave."""
+    """Its gradient is J'r. ``scheme`` differences J, or checks a Jacobian that the user gave.
+
+    Under a ``loss``, r and J are those of the softened residuals, unless they are called plain.
+    """
 
     def __init__(
-        self, source: ResidualFunction, start: Array, setting: Setting, scheme: Scheme
+        self,
+        source: ResidualFunction,
+        start: Array,
+        setting: Setting,
+        scheme: Scheme,
+        loss: Loss | None = None,
     ) -> None:
         super().__init__(source, start, setting)
-        self.function = source
+        self.function, self.loss = source, loss
         self.given = source.has_jacobian
         self.exact = self.given or scheme.complex
         self._scheme = scheme
@@ -62,13 +75,30 @@ class SquaresObjective(Objective):
 
     def residuals(self, x: Array) -> Array:
         """The residuals at ``x``. They are NaN where they are undefined."""
-        if (key := x.tobytes()) not in self._evaluations:
-            self._forget(x)
-            self.sample(x)
-        return self._evaluations[key].residuals
+        return self._evaluation(x).residuals
+
+    def plain_residuals(self, x: Array) -> Array:
+        """The same before any loss."""
+        return self._evaluation(x).plain
+
+    def reported_residuals(self, x: Array) -> np.ndarray | None:
+        """The user's own residuals at the current or the best point. It evaluates nothing."""
+        known = self._evaluations.get(x.tobytes())
+        return None if known is None else self.function.as_given(known.plain)
+
+    def value_of(self, plain: Array) -> float:
+        """F, given the plain residuals."""
+        return half_square(self._softened(plain)[0])
 
     def residuals_at(self, points: Iterable[np.ndarray]) -> Array:
         """The residuals at the points of a difference formula, a row for each."""
+        matrix = self._plain_at(points)
+        if self.loss is not None:
+            for row in matrix:
+                row[:] = self._softened(row)[0]
+        return matrix
+
+    def _plain_at(self, points: Iterable[np.ndarray]) -> Array:
         batch = list(map(self.to_user, points))
         matrix = np.empty((len(batch), self.function.count))
         live: Iterator[object] | None = None
@@ -123,7 +153,7 @@ class SquaresObjective(Objective):
             return central
         residuals, jacobian = self.residuals(x), self.jacobian(x)
         sharper = self._differences.sharpened(
-            self, sample, residuals, self.residuals_at, jacobian, free
+            self, sample, residuals, self._to_difference(x), jacobian, free
         )
         if sharper is not None:
             self._jacobians[x.tobytes()] = sharper
@@ -136,14 +166,14 @@ class SquaresObjective(Objective):
             return False
         x = sample.x
         excess = self._differences.surprise(
-            self, sample, self.residuals(x), self.residuals_at, self.jacobian(x)
+            self, sample, self.residuals(x), self._to_difference(x), self.jacobian(x)
         )
         return not excess <= _SURPRISE and (self.given or self._blurs(x, excess))
 
     def differenced(self, sample: Sample) -> Jacobian:
         """The Jacobian by central differences, against which the user's can be checked."""
-        residuals = self.residuals(sample.x)
-        return self._differences.jacobian(self, sample, residuals, self.residuals_at, order=2)
+        residuals, evaluate = self.residuals(sample.x), self._to_difference(sample.x)
+        return self._differences.jacobian(self, sample, residuals, evaluate, order=2)
 
     def learn_noise(self, sample: Sample, noise: float, *, rough: bool) -> bool:
         """As for any F. Only a failure leads here, so differences also turn central."""
@@ -173,6 +203,30 @@ class SquaresObjective(Objective):
                 self._scheme.refine()
             self.gradient_cost = self._scheme.cost
 
+    def _evaluation(self, x: Array) -> _Evaluation:
+        if (key := x.tobytes()) not in self._evaluations:
+            self._forget(x)
+            self.sample(x)
+        return self._evaluations[key]
+
+    def _softened(self, plain: Array) -> tuple[Array, Array | None]:
+        if self.loss is None or not plain.size:
+            return plain, None
+        try:
+            return self.loss.softened(plain)
+        except BaseException as error:
+            self.raised = error
+            raise
+
+    def _to_difference(self, x: Array) -> Evaluate:
+        """The residuals near ``x``. A loss bends within f_scale, so its tangent stands in."""
+        if self.loss is None:
+            return self._plain_at
+        _, residuals, plain, slopes = self._evaluation(x)
+        if slopes is None:
+            return self._plain_at
+        return lambda points: residuals + slopes * (self._plain_at(points) - plain)
+
     def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
         x.setflags(write=False)
         user_x, function = self.to_user(x), self.function
@@ -183,11 +237,12 @@ class SquaresObjective(Objective):
             self.floor = self.floor._replace(eps=eps)
         if self.nfev == 1:
             _require_finite(residuals)
-        sample = self._keep(x, half_square(residuals))
+        softened, slopes = self._softened(residuals)
+        sample = self._keep(x, half_square(softened))
+        if not residuals.size:
+            softened = residuals = np.full(function.count, math.nan)
         self._drop_old(self._evaluations, _KEPT_RESIDUALS - 1)
-        self._evaluations[x.tobytes()] = _Evaluation(
-            sample, residuals if residuals.size else np.full(function.count, math.nan)
-        )
+        self._evaluations[x.tobytes()] = _Evaluation(sample, softened, residuals, slopes)
         return sample, None
 
     def _known(self, x: Array) -> Sample | None:
@@ -196,7 +251,7 @@ class SquaresObjective(Objective):
 
     def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
         x, jacobian = sample.x, None
-        if near is not None and not self.given:
+        if near is not None and not self.given and self.loss is None:
             lengths = np.minimum(self.reach(near), self._differences.lengths)
             if every(np.abs(x - near.x) <= _NEARBY * lengths):
                 jacobian = self._jacobians.get(near.x.tobytes())
@@ -217,9 +272,12 @@ class SquaresObjective(Objective):
         elif scheme.complex:
             matrix, steps = np.zeros((x.size, self.function.count)).T, scheme.fixed_steps(self, x)
             points = x + 1j * np.diag(steps)[scheme.movable]
-            matrix[:, scheme.movable] = self.residuals_at(points).T / steps[scheme.movable]
+            matrix[:, scheme.movable] = self._plain_at(points).T / steps[scheme.movable]
         else:
-            return self._differences.jacobian(self, sample, self.residuals(x), self.residuals_at)
+            evaluate = self._to_difference(x)
+            return self._differences.jacobian(self, sample, self.residuals(x), evaluate)
+        if self.loss is not None and (slopes := self._evaluation(x).slopes) is not None:
+            matrix = slopes[:, None] * matrix
         jacobian = Jacobian(matrix, _FORMULA_ULPS * eps * math.sqrt(x.size))
         self._differences.norms = np.where(jacobian.norms > 0, jacobian.norms, math.nan)
         self.learn_curvature(sample, jacobian.norms * jacobian.norms)

@@ -10,6 +10,7 @@ from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
+from optframe._end.robust_variance import robust_variance
 from optframe._end.search import Outcome
 from optframe._values.arrays import Array, Mask, norm
 
@@ -138,6 +139,9 @@ def _axes(
     if isinstance(objective, SquaresObjective):
         objective.refine(here)
         axes = objective.jacobian(here.x).axes(free)
+        if objective.loss is not None:
+            plain, known = objective.plain_residuals(here.x), kind != "residuals"
+            return axes, robust_variance(objective.loss, plain, len(axes.firm), known_errors=known)
         if kind != "residuals":
             return axes, 1.0
         freedom = objective.function.count - len(axes.firm)

@@ -112,11 +112,15 @@ def least_squares(
 
     Args:
         fun: ``fun(x, *args)`` returns the residuals: an array of any shape, and always of the
-            same size m.
+            same size m. If they are complex, each counts as two: its real and imaginary part.
         x0: The start: an array, or nested dicts of numbers and arrays, which name the variables.
         jac: The Jacobian: a function that returns an m by n matrix, or a dict with each name's
             columns; True if ``fun`` returns (residuals, Jacobian); a provider such as ``"jax"``;
             a difference formula; or None for adaptive differences.
+        loss: Limits the pull of outliers: ``"soft_l1"``, ``"huber"``, ``"cauchy"``, ``"arctan"``,
+            or a function of z that returns rho(z) and its first two derivatives, in shape (3, m).
+            F is then the sum of f_scale^2 rho((r / f_scale)^2) / 2. ``"linear"`` is no loss.
+        f_scale: The size of residual at which the loss sets in. Left out, it is 1.
         method: ``"auto"`` is ``"levenberg-marquardt"``. Any method of ``minimize`` runs too.
         covariance: Ask for ``result.covariance`` and ``result.stderr``. ``"residuals"`` estimates
             the variance of the data from the fit. ``"chi2"`` is for residuals that are already
@@ -124,7 +128,7 @@ def least_squares(
 
     Returns:
         A ``Result``, whose ``fun`` is F and whose ``jac`` is F's gradient. ``nfev`` counts every
-        call of ``fun``, and ``njev`` the Jacobians.
+        call of ``fun``, and ``njev`` the Jacobians. ``residuals`` holds r at the answer.
 
     >>> import numpy as np
     >>> t, y = np.array([0.0, 1, 2, 3]), np.array([2.0, 1.2, 0.7, 0.5])

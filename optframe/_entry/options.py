@@ -17,6 +17,7 @@ import os
 from collections.abc import Callable
 from typing import Generic, TypedDict, TypeVar, cast
 
+from optframe._calls.loss import LossFunction
 from optframe._end.covariance import Covariance
 from optframe._entry.signatures import Catch, Hessian, Number, Until, X
 from optframe._model.ledger import Checks
@@ -67,6 +68,9 @@ class ValueOptions(TypedDict, total=False):
 
 class ResidualOptions(TypedDict, total=False):
     """The keywords for a ``fun`` that returns residuals."""
+
+    loss: str | LossFunction | None
+    f_scale: Number | None
 
 
 class SingleRunOptions(TypedDict, total=False):

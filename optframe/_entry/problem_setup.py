@@ -15,6 +15,7 @@ from optframe._calls.inputs import (
     parse_start,
     positive_per_variable,
 )
+from optframe._calls.loss import parse_loss
 from optframe._calls.residual_function import ResidualFunction
 from optframe._calls.user_function import Bound, Source, UserFunction
 from optframe._derivatives.differences import DifferencedObjective
@@ -48,6 +49,8 @@ def build_objective(
     noise: object = None,
     max_step: object = None,
     squares: bool = False,
+    loss: object = None,
+    f_scale: object = None,
 ) -> tuple[Objective, Array]:
     """The objective, and the start in its units and inside its box, in ``layout.shape``."""
     require_callable("fun", fun)
@@ -77,7 +80,8 @@ def build_objective(
     if isinstance(source, ResidualFunction) or gradient is differences:
         scheme = Scheme(_with_flat_steps(differences, layout), box, start.size)
     if isinstance(source, ResidualFunction):
-        objective: Objective = SquaresObjective(source, start, setting, scheme)
+        robust = parse_loss(loss, f_scale)
+        objective: Objective = SquaresObjective(source, start, setting, scheme, robust)
     elif gradient is differences:
         objective = DifferencedObjective(source, start, setting, scheme)
     else:

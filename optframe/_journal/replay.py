@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Replay:
         """Expect nothing more of the record. It still answers whatever it can."""
         self._last_departure, self._last_step = None, 0
 
-    def best(self) -> tuple[float, Array] | None:
+    def best(self, of_residuals: Callable[[Array], float]) -> tuple[float, Array] | None:
         """The lowest recorded F, with its point, among those that a run can start from."""
         # Where gradients have been undefined, a point without a recorded one is a gamble.
         wary = any(e.kind in _SLOPES and not _finite(e) for e in self._store.entries())
@@ -59,7 +60,7 @@ class Replay:
         for entry in self._store.entries():
             if entry.kind in _VALUES:
                 answer = unpack(entry.answer)
-                fun = float(answer @ answer / 2 if entry.kind == "residuals" else answer[0])
+                fun = of_residuals(answer) if entry.kind == "residuals" else float(answer[0])
                 if fun < lowest and self.usable(entry.request, with_gradient=wary):
                     lowest, request = fun, entry.request
         return None if request is None else (lowest, unpack(request))

@@ -10,7 +10,9 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optframe._calls.residual_function import half_square
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
 from optframe._journal.file import journal_file
 from optframe._journal.layout import Identity, Kind, pack, unpack
 from optframe._journal.ownership import own_store
@@ -43,6 +45,11 @@ class JournalSource:
         self._replayed: Counter[Kind] = Counter()
         # Such a source makes F of other answers, each of which it passes through ``recorded``.
         self._records_itself: bool = getattr(self._live, "records_itself", False)
+        self._fit = weakref.proxy(objective) if isinstance(objective, SquaresObjective) else None
+        # Complex residuals are recorded as real ones, and a replay may never call the function.
+        self._complex = any(entry.kind == "complex" for entry in store.matching(b""))
+        if self._fit is not None:
+            self._fit.function.complex = self._complex
 
     @property
     def remark(self) -> str:
@@ -146,7 +153,8 @@ class JournalSource:
         run = self._run()
         if run is not None and run.result.status is not Status.UNFINISHED:
             return  # A smaller budget has ended it, and it only wants its answer's gradient.
-        if (best := self._replay.best()) is None:
+        of_residuals = half_square if self._fit is None else self._fit.value_of
+        if (best := self._replay.best(of_residuals)) is None:
             return self._replay.abandon()
         fun, x = best
         warn_user(
@@ -160,6 +168,9 @@ class JournalSource:
 
     def _record(self, kind: Kind, request: bytes, answer: ArrayLike) -> None:
         self.eps = max(self.eps, self._live.eps)
+        if self._fit is not None and self._fit.function.complex and not self._complex:
+            self._store.append(self._ledger.iteration, "complex", b"", b"", self.eps)
+            self._complex = True
         self._store.append(self._ledger.iteration, kind, request, pack(answer), self.eps)
 
 

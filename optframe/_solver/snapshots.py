@@ -8,6 +8,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
 from optframe._end.covariance import Uncertainty
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent
@@ -63,10 +64,12 @@ class Snapshots:
                 uncertainty.matrix.copy(),
             )
             stderr = objective.layout.unflatten(np.sqrt(covariance.diagonal()))
+        fit = objective if isinstance(objective, SquaresObjective) else None
         return Result(
             x=objective.layout.unflatten(objective.to_user(sample.x).copy()),
             fun=sample.fun,
             jac=objective.layout.unflatten(objective.gradient_to_user(jac).copy()),
+            residuals=None if fit is None else fit.reported_residuals(sample.x),
             nit=self.ledger.steps,
             nfev=objective.nfev,
             njev=objective.njev,

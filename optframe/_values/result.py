@@ -1,10 +1,11 @@
 """The answer of a run."""
 
 import math
-from typing import Generic
+from typing import Any, Generic
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from optframe._values.arrays import Array
 from optframe._values.direction import Info
@@ -39,6 +40,7 @@ class Result(Generic[X_co]):
         covariance: The n by n covariance of the flat x, if ``covariance=`` asked for it.
         stderr: The standard errors, in the form of x, if so. An error is inf if the data do not
             determine its variable, NaN if that is at a bound, and 0 if it is fixed.
+        residuals: For a fit, what its function returns at x: flat, and before any ``loss``.
     """
 
     x: X_co
@@ -56,6 +58,7 @@ class Result(Generic[X_co]):
     history: History[X_co] | None = None
     covariance: Array | None = None
     stderr: X_co | None = None
+    residuals: NDArray[Any] | None = None
 
     @property
     def success(self) -> bool:
