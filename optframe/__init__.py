@@ -48,7 +48,7 @@ from optframe._values.errors import (
 )
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.history import History, Record
-from optframe._values.point import ActiveBounds, Point
+from optframe._values.point import ActiveBounds, Point, SparseJacobian
 from optframe._values.problem import Bounds, Problem
 from optframe._values.report import Event, Finding, Report, Verdict
 from optframe._values.result import Result
@@ -104,6 +104,7 @@ __all__ = [
     "Run",
     "Safeguards",
     "Solver",
+    "SparseJacobian",
     "State",
     "Status",
     "Step",

@@ -49,10 +49,15 @@ _NAMED = {"soft_l1": _soft_l1, "huber": _huber, "cauchy": _cauchy, "arctan": _ar
 
 
 class Loss:
-    """``terms(z)`` gives rho and its first two derivatives."""
+    """``terms(z)`` gives rho and its first two derivatives.
+
+    Attributes:
+        uniform: Whether it treats all residuals alike. A user's may go by their index.
+    """
 
     def __init__(self, terms: Callable[[Array], _Terms], scale: float) -> None:
         self._terms, self._scale = terms, scale
+        self.uniform = not isinstance(terms, _UsersTerms)
 
     def softened(self, residuals: Array) -> tuple[Array, Array]:
         """The softened residuals, and the derivative of each by its plain one."""

@@ -8,7 +8,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from optframe._calls import sparse_matrices
+from optframe._calls.memory import require_dense_fit
 from optframe._calls.precision import PrecisionGuess
+from optframe._calls.sparse_matrices import Sparse, is_operator, is_sparse, stays_sparse
 from optframe._calls.user_function import FLOAT64, UserFunction, real_answer
 from optframe._values.arrays import Array, same
 from optframe._values.layout import Layout
@@ -31,6 +34,7 @@ class ResidualFunction(UserFunction):
         has_jacobian: Whether the user gives the Jacobian.
         complex: Whether the residuals are complex. Their real parts then come first, and their
             imaginary parts follow as further residuals.
+        sparse: Whether the user's Jacobians are kept sparse. The first decides for them all.
     """
 
     records_itself = True
@@ -48,6 +52,7 @@ class ResidualFunction(UserFunction):
         super().__init__(fun, jac, paired=paired, layout=layout, catch=catch)
         self.count = 0
         self.complex = False
+        self.sparse: bool | None = None
         self.has_jacobian = paired or jac is not None
         self._guess = PrecisionGuess()
         # A step is usually one of the last two trials, so their Jacobians are worth keeping.
@@ -75,25 +80,34 @@ class ResidualFunction(UserFunction):
         """Whether ``jacobian`` would have to call the residual function again."""
         return self._paired and not any(same(x, known) for known, _ in self._paired_jacobians)
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: Array) -> Array | Sparse:
         """The user's Jacobian, m by n and fresh. It is NaN where it is undefined."""
         if self._jac is not None:
             try:
                 returned = self._jac(x.reshape(self._shape).copy())
             except self._catch:
-                return np.full((self.count, self._size), math.nan)
+                return self._undefined_jacobian()
             return self._matrix(returned)
         if self.needs_residuals(x):
             self.residuals(x)
         for known, matrix in self._paired_jacobians:
             if same(x, known):
                 return matrix
-        return np.full((self.count, self._size), math.nan)
+        return self._undefined_jacobian()
 
-    def jacobian_eps(self, matrix: Array) -> float:
+    def recalled_jacobian(self, record: Array) -> Array | Sparse | None:
+        """The Jacobian in a journal's ``record``, or None for an operator, which none can hold."""
+        shape = self.count, self._size
+        self.sparse = record.size != self.count * self._size
+        if not self.sparse:
+            return record.reshape(shape)
+        return sparse_matrices.from_record(record, shape) if record.size else None
+
+    def jacobian_eps(self, matrix: Array | Sparse) -> float:
         """Single precision's epsilon if the Jacobians so far look computed in it, and else 0."""
-        if self._guess.undecided:
-            for entry in matrix.flat[:: 1 + 2 * (matrix.size // (2 * _INSPECTED))].tolist():
+        if self._guess.undecided and not is_operator(matrix):
+            entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+            for entry in entries.flat[:: 1 + 2 * (entries.size // (2 * _INSPECTED))].tolist():
                 self._guess.inspect(entry)
         return self._guess.eps
 
@@ -173,18 +187,45 @@ class ResidualFunction(UserFunction):
             self.eps = max(self.eps, float(np.finfo(array.dtype).eps))
         return array.astype(np.float64, order="C").ravel()
 
-    def _matrix(self, returned: object) -> Array:
-        layout = self._layout
-        if not isinstance(returned, Mapping) or hasattr(returned, "toarray"):  # DOK is a dict.
-            return self._block("The Jacobian", returned, layout.shape)
-        matrix = np.empty((self.count, layout.size))
-        for part, given in layout.match("The Jacobian", returned):
-            label = part.label("The Jacobian")
-            matrix[:, part.start : part.stop] = self._block(label, given, part.shape)
-        return matrix
+    def _undefined_jacobian(self) -> Array | Sparse:
+        if self.sparse:
+            return sparse_matrices.from_record(np.array([math.nan, 0, 0]), (self.count, self._size))
+        return np.full((self.count, self._size), math.nan)
+
+    def _matrix(self, returned: object) -> Array | Sparse:
+        layout, name = self._layout, "The Jacobian"
+        blocks = [(name, returned, layout.shape)]
+        if isinstance(returned, Mapping) and not is_sparse(returned):  # A dok_array is a dict.
+            parts = sorted(layout.match(name, returned), key=lambda pair: pair[0].start)
+            blocks = [(part.label(name), given, part.shape) for part, given in parts]
+        if self.sparse is None:
+            self.sparse = any(is_sparse(given) for _, given, _ in blocks) and stays_sparse(
+                self.count, self._size, sum(self._nonzeros(*block[1:]) for block in blocks)
+            )
+            if not self.sparse:
+                require_dense_fit(self.count, self._size)
+        if len(blocks) == 1:
+            return (self._sparse_block if self.sparse else self._block)(*blocks[0])
+        if not self.sparse:
+            return np.hstack([self._block(*block) for block in blocks])
+        for label, given, _ in blocks:
+            if is_operator(given):
+                raise TypeError(
+                    f"{label} is an operator. Return one for all the variables instead."
+                )
+        sparse = sparse_matrices.scipy_sparse()
+        return sparse.csr_array(sparse.hstack([self._sparse_block(*block) for block in blocks]))
+
+    def _nonzeros(self, given: object, shape: tuple[int, ...]) -> int:
+        return getattr(given, "nnz", 0) if is_sparse(given) else self.count * math.prod(shape)
+
+    def _sparse_block(self, label: str, returned: object, shape: tuple[int, ...]) -> Sparse:
+        wanted = self.count // (1 + self.complex), math.prod(shape)
+        given = returned if is_sparse(returned) else _numbers(label, returned)
+        return sparse_matrices.checked(label, given, wanted, complex_rows=self.complex)
 
     def _block(self, label: str, returned: object, shape: tuple[int, ...]) -> Array:
-        dense = returned.toarray() if hasattr(returned, "toarray") else returned
+        dense = sparse_matrices.dense(returned)
         if not self.complex:
             return _real_block(label, real_answer(label, dense), self.count, shape)
         array = _numbers(label, dense)
@@ -198,7 +239,8 @@ def _numbers(label: str, returned: object) -> np.ndarray:
         return real_answer(label, returned)
     except TypeError:
         with contextlib.suppress(TypeError, ValueError):
-            if (array := np.ma.asarray(returned)).dtype.kind == "c":
+            array: np.ndarray = np.ma.asarray(returned)
+            if array.dtype.kind == "c":
                 return np.asarray(np.ma.filled(array, math.nan))
         raise
 

@@ -9,6 +9,7 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._curvature.noise import probe_direction, two_sided, update_noise
 from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch, probe_slope
+from optframe._curvature.wrong_entry import wrong_entry
 from optframe._derivatives.hessian_differences import GRADIENT_RTOL
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
@@ -76,8 +77,11 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
 
 def _wrong_column(objective: Objective, sample: Sample) -> Diagnosis | None:
     """Compare a Jacobian that the user gave with differences. At a minimum J'r shows no error."""
-    if not (isinstance(objective, SquaresObjective) and objective.given):
+    if not (isinstance(objective, SquaresObjective) and (objective.given or objective.patterned)):
         return None
+    if objective.sparse or objective.patterned:
+        entry = wrong_entry(objective, sample)
+        return entry and Diagnosis(Fault.WRONG_GRADIENT, entry.detail, 1 / entry.excess)
     given, measured = objective.jacobian(sample.x), objective.differenced(sample)
     gaps = given.matrix - measured.matrix
     allowed = _COLUMN_RTOL * np.maximum(given.norms, measured.norms) + 10 * measured.errors

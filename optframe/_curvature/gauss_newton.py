@@ -12,6 +12,8 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._curvature.model import Axis, Model
+from optframe._curvature.sparse_gauss_newton import sparse_model
+from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask, every, norm, unequal_weights
 
@@ -30,6 +32,8 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     """The Gauss-Newton model, or None if it cannot be trusted."""
     jacobian = objective.jacobian(here.x)
     objective.learn_curvature(here, jacobian.norms * jacobian.norms)
+    if isinstance(jacobian, LargeJacobian):
+        return sparse_model(objective, here, free, jacobian)
     firm, null, _ = jacobian.axes(free)
     # A column that has all but died out promises much, but only far beyond where it holds.
     faint = np.abs(firm / objective.sizes(here.x)).max(axis=1) ** 2 * (here.fun * _FAINT) > 1

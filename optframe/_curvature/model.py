@@ -30,6 +30,7 @@ class Model:
         decrease: The fall in F that it promises.
         solve: The inverse Hessian in those directions, times a gradient.
         weak: The other directions that were found: of negative curvature, or of none that is clear.
+        flat: Such directions along which F has been seen to stay level already.
         tested: How many directions were tested.
         complete: Whether no direction is left in which F may be far softer than the model says.
         consistent: Whether F's values bore the model out. Noise, kinks and wrong gradients do not.
@@ -45,6 +46,7 @@ class Model:
     solve: Callable[[Array], Array]
     weak: list[Axis]
     tested: int
+    flat: tuple[Array, ...] = ()
     complete: bool = True
     consistent: bool = True
     smooth: bool = False

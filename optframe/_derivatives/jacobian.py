@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optframe._values.arrays import Array, Mask, row_norms
+from optframe._values.arrays import Array, Mask, every, row_norms
 
 # A singular value counts as zero unless it is this many times the error of a column.
-_SIGNIFICANT = 10.0
+SIGNIFICANT = 10.0
 # J'J squares the condition number. Below this, its factor still has half of its digits.
 _WELL_CONDITIONED = 1e8
 # Rows are factored in blocks that fit in the processor's cache.
-_BLOCK = 2048
+BLOCK = 2048
 # Up to this many entries, factoring J takes longer than working with J itself.
 _SMALL = 500
 # Beyond this condition number, an error in the seventh digit of J could spoil a standard error.
@@ -67,16 +67,32 @@ class Jacobian:
         if self.matrix.size <= _SMALL:
             return self.matrix
         matrix, norms = self.matrix, self.norms
-        if len(matrix) > _BLOCK and ((norms > 1e-140) & (norms < 1e140)).all():
+        if len(matrix) > BLOCK and ((norms > 1e-140) & (norms < 1e140)).all():
             values, vectors = np.linalg.eigh(matrix.T @ matrix / np.outer(norms, norms))
             if values[0] * _WELL_CONDITIONED > values[-1]:
                 root: Array = np.sqrt(values)[:, None] * vectors.T * norms
                 return root
-        rows = max(_BLOCK, 4 * norms.size)
+        rows = max(BLOCK, 4 * norms.size)
         while len(matrix) > rows:
             starts = range(0, len(matrix), rows)
             matrix = np.vstack([np.linalg.qr(matrix[k : k + rows], mode="r") for k in starts])
         return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+    def transposed_times(self, vector: Array, /) -> Array:
+        """J' times a vector with an entry for each residual."""
+        product: Array = vector.dot(self.matrix)
+        return product
+
+    def dense(self) -> Array:
+        """All the entries."""
+        return self.matrix
+
+    def undefined_entry(self) -> tuple[int, int, float] | None:
+        """The row, column and value of an entry that is not finite, if there is one."""
+        if every(finite := np.isfinite(self.matrix)):
+            return None
+        row, column = map(int, np.argwhere(~finite)[0])
+        return row, column, self.matrix.item(row, column)
 
     def axes(self, free: Mask) -> Axes:
         """The singular directions in the ``free`` variables."""
@@ -110,6 +126,6 @@ class Jacobian:
 
 def _singular_axes(basis: Array, images: Array) -> Axes:
     _, values, vectors = np.linalg.svd(images, full_matrices=len(images) < len(basis))
-    steps, rank = vectors.dot(basis), int(np.count_nonzero(values > _SIGNIFICANT))
+    steps, rank = vectors.dot(basis), int(np.count_nonzero(values > SIGNIFICANT))
     margin = float(values[rank - 1]) if rank else math.inf
-    return Axes(steps[:rank] / values[:rank, None], steps[rank:] / _SIGNIFICANT, margin)
+    return Axes(steps[:rank] / values[:rank, None], steps[rank:] / SIGNIFICANT, margin)

@@ -8,9 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._calls.sparse_matrices import Sparse
+from optframe._derivatives.grouped_differences import differentiate_in_groups
 from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.lengths import LONGEST, difference_steps
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.pattern import Pattern
 from optframe._derivatives.stencil import Scheme, Shown, take_differences
 from optframe._values.arrays import Array, Mask, every, norm, row_norms, unequal_weights
 
@@ -20,6 +23,8 @@ Evaluate: TypeAlias = Callable[[Iterable[Array]], Array]
 _LEAST_SIZE = 1e-3
 # A change in the residuals is visible once it is this many times their error.
 _VISIBLE = 4.0
+# Up to so many numbers, Python finds the largest sooner than NumPy does.
+_FEW = 50
 # At most so many soft directions are differenced again, across this share of the lengths.
 _MOST_SHARPENED, _SHARPENING = 3, 1e-2
 
@@ -47,6 +52,8 @@ class JacobianDifferences:
 
     def largest_term(self, at: Sample) -> float:
         """The norm of the largest term in the residuals, such as the data that they fit."""
+        if at.x.size > _FEW:
+            return float(np.fmax.reduce(np.abs(self.norms * at.x), initial=math.sqrt(2 * at.fun)))
         # A NaN never exceeds the first argument, so columns that were not seen are left out.
         return float(max(0.0, math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())))
 
@@ -60,6 +67,21 @@ class JacobianDifferences:
         else:
             found = scheme.differentiate(objective, outputs)
         return Jacobian(found.slopes.T, outputs.errors(found.steps, order or scheme.order))
+
+    def in_groups(
+        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, of: Pattern
+    ) -> tuple[Sparse, Callable[[], Array]]:
+        """The entries ``of`` a pattern by the run's formula, and what gives each column's error."""
+        outputs, scheme = _Residuals(self, objective, at, residuals, evaluate), self._scheme
+        values, steps = differentiate_in_groups(objective, outputs, scheme, of)
+        return of.matrix(values), outputs.errors(steps, scheme.order)
+
+    def central_steps(
+        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate
+    ) -> tuple[Array, float]:
+        """The steps for central differences, and the change that the residuals' error explains."""
+        outputs = _Residuals(self, objective, at, residuals, evaluate)
+        return outputs.steps(2), outputs.resolution()
 
     def sharpened(
         self,

@@ -54,6 +54,7 @@ class Objective(Calls):
 
     Attributes:
         given: Whether the gradient is the user's, and so may be wrong.
+        patterned: Whether it rests on the user's ``jac_sparsity``, which may be wrong too.
         exact: Whether it is as accurate as a formula's.
         from_values: Whether it is differenced from F's values, and so cannot see below their floor.
         coarse: Whether those differences are forward ones.
@@ -61,7 +62,7 @@ class Objective(Calls):
     """
 
     given = exact = True
-    from_values = coarse = False
+    from_values = coarse = patterned = False
     gradient_cost = 0
 
     def __init__(self, source: Source, start: Array, setting: Setting) -> None:

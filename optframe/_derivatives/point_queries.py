@@ -8,10 +8,11 @@ import numpy as np
 
 from optframe._derivatives.hessian_differences import GradientDifferences, ValueDifferences
 from optframe._derivatives.objective import Hessian, Objective
+from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, every, read_only, same
 from optframe._values.errors import Unsuitable
-from optframe._values.point import HessianSource, Point
+from optframe._values.point import HessianSource, Point, SparseJacobian
 
 
 class NoResiduals(Unsuitable):
@@ -75,7 +76,12 @@ class PointQueries:
 
     def jacobian(self, point: Point) -> Array:
         """The derivatives of the residuals."""
-        return read_only(self._squares().jacobian(point.x).matrix.view())
+        return read_only(self._squares().jacobian(point.x).dense().view())
+
+    def sparse_jacobian(self, point: Point) -> SparseJacobian | None:
+        """The same, if they are kept sparse."""
+        jacobian = self._squares().jacobian(point.x)
+        return jacobian if isinstance(jacobian, LargeJacobian) else None
 
     def _squares(self) -> SquaresObjective:
         if not isinstance(self._objective, SquaresObjective):

@@ -1,18 +1,24 @@
 """The objective F = |r|^2 / 2, which also keeps the residuals and their Jacobian."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optframe._calls.calls import Calls, Setting
 from optframe._calls.loss import Loss
+from optframe._calls.memory import require_dense_fit
 from optframe._calls.residual_function import ResidualFunction, half_square
 from optframe._calls.sample import Sample
+from optframe._calls.sparse_matrices import Sparse, is_sparse, scaled, stays_sparse, to_record
+from optframe._derivatives.grouped_differences import outputs_in_groups
 from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.jacobian_differences import Evaluate, JacobianDifferences
+from optframe._derivatives.normal_equations import NormalEquations
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.pattern import Pattern
+from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.stencil import Scheme
 from optframe._values.arrays import Array, Mask, every
 from optframe._values.errors import UndefinedStart
@@ -52,9 +58,12 @@ class SquaresObjective(Objective):
         setting: Setting,
         scheme: Scheme,
         loss: Loss | None = None,
+        pattern: Pattern | None = None,
     ) -> None:
         super().__init__(source, start, setting)
         self.function, self.loss = source, loss
+        self.pattern, self.patterned = pattern, pattern is not None
+        self._equations = NormalEquations()
         self.given = source.has_jacobian
         self.exact = self.given or scheme.complex
         self._scheme = scheme
@@ -63,6 +72,13 @@ class SquaresObjective(Objective):
         self._evaluations: dict[bytes, _Evaluation] = {}
         self._jacobians: dict[bytes, Jacobian] = {}
         self._use_scheme(central=setting.noise > 0)
+
+    @property
+    def sparse(self) -> bool:
+        """Whether each Jacobian is a ``LargeJacobian``."""
+        if self.pattern is None:
+            return bool(self.function.sparse)
+        return stays_sparse(self.function.count, self.layout.size, self.pattern.rows.size)
 
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
@@ -126,17 +142,23 @@ class SquaresObjective(Objective):
     def jacobian(self, x: Array) -> Jacobian:
         """The Jacobian at ``x``, with its error and its factors."""
         if (key := x.tobytes()) not in self._jacobians:
-            with self._aside(x):
-                sample = Sample(x, half_square(self.residuals(x)))
-                self._jacobians[key] = self._measure_jacobian(sample)
-            self.njev += 1
+            self._jacobians[key] = self.passing_jacobian(x)
         return self._jacobians[key]
+
+    def passing_jacobian(self, x: Array) -> Jacobian:
+        """A Jacobian that is measured afresh, and not kept."""
+        with self._aside(x):
+            jacobian = self._measure_jacobian(Sample(x, half_square(self.residuals(x))))
+        self.njev += 1
+        return jacobian
 
     def newton_step(self, sample: Sample) -> Array:
         """The Gauss-Newton step."""
         bounds = sample.point.bounds
         free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
-        firm = self.jacobian(sample.x).axes(free).firm
+        if isinstance(jacobian := self.jacobian(sample.x), LargeJacobian):
+            return jacobian.solve(-sample.point.jac, np.where(free, 0.0, math.inf))
+        firm = jacobian.axes(free).firm
         step: Array = -firm.dot(sample.point.jac).dot(firm)
         return step
 
@@ -149,11 +171,11 @@ class SquaresObjective(Objective):
             self.afford(2 * self.gradient_cost)
             self._use_scheme(central=True)
             self._differentiate_again(sample)
-        if self._scheme.order == 1 or not self._scheme.fitted:
+        if self._scheme.order == 1 or not self._scheme.fitted or self.sparse:
             return central
         residuals, jacobian = self.residuals(x), self.jacobian(x)
         sharper = self._differences.sharpened(
-            self, sample, residuals, self._to_difference(x), jacobian, free
+            self, sample, residuals, self.to_difference(x), jacobian, free
         )
         if sharper is not None:
             self._jacobians[x.tobytes()] = sharper
@@ -162,18 +184,34 @@ class SquaresObjective(Objective):
 
     def contradicted(self, sample: Sample) -> bool:
         """Whether the residuals at one more point are not as the Jacobian predicts."""
-        if self._scheme.complex or not (self._scheme.fitted and self._scheme.movable.size):
+        scheme = self._scheme
+        checked = self.patterned or (scheme.fitted and not scheme.complex)
+        if not (checked and scheme.movable.size):
             return False
         x = sample.x
         excess = self._differences.surprise(
-            self, sample, self.residuals(x), self._to_difference(x), self.jacobian(x)
+            self, sample, self.residuals(x), self.to_difference(x), self.jacobian(x)
         )
-        return not excess <= _SURPRISE and (self.given or self._blurs(x, excess))
+        return not excess <= _SURPRISE and (self.given or self.patterned or self._blurs(x, excess))
 
     def differenced(self, sample: Sample) -> Jacobian:
         """The Jacobian by central differences, against which the user's can be checked."""
-        residuals, evaluate = self.residuals(sample.x), self._to_difference(sample.x)
+        residuals, evaluate = self.residuals(sample.x), self.to_difference(sample.x)
         return self._differences.jacobian(self, sample, residuals, evaluate, order=2)
+
+    def to_difference(self, x: Array) -> Evaluate:
+        """The residuals near ``x``. A loss bends within f_scale, so its tangent stands in."""
+        if self.loss is None:
+            return self._plain_at
+        _, residuals, plain, slopes = self._evaluation(x)
+        if slopes is None:
+            return self._plain_at
+        return lambda points: residuals + slopes * (self._plain_at(points) - plain)
+
+    def checking_steps(self, sample: Sample) -> tuple[Array, float]:
+        """Steps across which J can be checked, and the change that rounding and noise explain."""
+        residuals, evaluate = self.residuals(sample.x), self.to_difference(sample.x)
+        return self._differences.central_steps(self, sample, residuals, evaluate)
 
     def learn_noise(self, sample: Sample, noise: float, *, rough: bool) -> bool:
         """As for any F. Only a failure leads here, so differences also turn central."""
@@ -193,6 +231,8 @@ class SquaresObjective(Objective):
         """Whether ``excess`` times the Jacobian's expected error would matter in some direction."""
         if not (count := np.count_nonzero(free := self.inside(x))):
             return False
+        if self.sparse:
+            return True  # It would cost more to find out than to difference centrally.
         axes = self.jacobian(x).axes(free)
         full_rank = len(axes.firm) == min(int(count), self.function.count)
         return not (full_rank and axes.margin >= _FORWARD_MARGIN * excess)
@@ -201,7 +241,9 @@ class SquaresObjective(Objective):
         if not self.given:
             if central:
                 self._scheme.refine()
-            self.gradient_cost = self._scheme.cost
+            scheme, self.gradient_cost = self._scheme, self._scheme.cost
+            if self.pattern is not None:
+                self.gradient_cost = scheme.order * len(self.pattern.groups_of(scheme.movable))
 
     def _evaluation(self, x: Array) -> _Evaluation:
         if (key := x.tobytes()) not in self._evaluations:
@@ -218,15 +260,6 @@ class SquaresObjective(Objective):
             self.raised = error
             raise
 
-    def _to_difference(self, x: Array) -> Evaluate:
-        """The residuals near ``x``. A loss bends within f_scale, so its tangent stands in."""
-        if self.loss is None:
-            return self._plain_at
-        _, residuals, plain, slopes = self._evaluation(x)
-        if slopes is None:
-            return self._plain_at
-        return lambda points: residuals + slopes * (self._plain_at(points) - plain)
-
     def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
         x.setflags(write=False)
         user_x, function = self.to_user(x), self.function
@@ -237,6 +270,7 @@ class SquaresObjective(Objective):
             self.floor = self.floor._replace(eps=eps)
         if self.nfev == 1:
             _require_finite(residuals)
+            self._size_up()
         softened, slopes = self._softened(residuals)
         sample = self._keep(x, half_square(softened))
         if not residuals.size:
@@ -258,48 +292,85 @@ class SquaresObjective(Objective):
         residuals = self.residuals(x)
         self._drop_old(self._jacobians, _KEPT_JACOBIANS - 1)
         jacobian = self._jacobians[x.tobytes()] = jacobian or self._measure_jacobian(sample)
-        if not every(np.isfinite(jacobian.matrix)):
-            self._refuse_as_start(jacobian)
+        if (entry := jacobian.undefined_entry()) is not None:
+            self._refuse_as_start(*entry)
             return np.full(x.size, math.nan)
-        gradient: Array = residuals.dot(jacobian.matrix)
-        return gradient
+        return jacobian.transposed_times(residuals)
 
     def _measure_jacobian(self, sample: Sample) -> Jacobian:
-        scheme, eps, x = self._scheme, self.floor.eps, sample.x
+        eps, x = self.floor.eps, sample.x
         if self.given:
             matrix = self._given_jacobian(x)
             eps = max(eps, self.function.jacobian_eps(matrix))
-        elif scheme.complex:
-            matrix, steps = np.zeros((x.size, self.function.count)).T, scheme.fixed_steps(self, x)
-            points = x + 1j * np.diag(steps)[scheme.movable]
-            matrix[:, scheme.movable] = self._plain_at(points).T / steps[scheme.movable]
+        elif self._scheme.complex:
+            matrix = self._by_complex_steps(x)
         else:
-            evaluate = self._to_difference(x)
-            return self._differences.jacobian(self, sample, self.residuals(x), evaluate)
+            known = self, sample, self.residuals(x), self.to_difference(x)
+            if self.pattern is None:
+                return self._differences.jacobian(*known)
+            return self._wrapped(sample, *self._differences.in_groups(*known, self.pattern))
         if self.loss is not None and (slopes := self._evaluation(x).slopes) is not None:
-            matrix = slopes[:, None] * matrix
-        jacobian = Jacobian(matrix, _FORMULA_ULPS * eps * math.sqrt(x.size))
+            matrix = scaled(matrix, rows=slopes) if is_sparse(matrix) else slopes[:, None] * matrix
+        # A sparse column is a sum of few terms, however many variables there are.
+        terms = x.size if isinstance(matrix, np.ndarray) else 1
+        jacobian = self._wrapped(sample, matrix, _FORMULA_ULPS * eps * math.sqrt(terms))
         self._differences.norms = np.where(jacobian.norms > 0, jacobian.norms, math.nan)
         self.learn_curvature(sample, jacobian.norms * jacobian.norms)
         return jacobian
 
-    def _given_jacobian(self, x: Array) -> Array:
-        user_x, function = self.to_user(x), self.function
+    def _wrapped(
+        self, sample: Sample, matrix: Array | Sparse, errors: Callable[[], Array] | float
+    ) -> Jacobian:
+        if isinstance(matrix, np.ndarray):
+            return Jacobian(matrix, errors)
+        if not self.sparse:
+            return Jacobian(matrix.toarray(), errors)
+        return LargeJacobian(
+            matrix, errors, self._equations, sample.fun / self.sizes(sample.x) ** 2
+        )
+
+    def _by_complex_steps(self, x: Array) -> Array | Sparse:
+        steps, movable = self._scheme.fixed_steps(self, x), self._scheme.movable
+        if (pattern := self.pattern) is not None:
+            parts = outputs_in_groups(pattern, movable, x, x + 1j * steps, self._plain_at)
+            return pattern.matrix(parts / steps[pattern.columns])
+        matrix = np.zeros((x.size, self.function.count)).T
+        matrix[:, movable] = self._plain_at(x + 1j * np.diag(steps)[movable]).T / steps[movable]
+        return matrix
+
+    def _given_jacobian(self, x: Array) -> Array | Sparse:
+        user_x, function, box = self.to_user(x), self.function, self.box
+        matrix: Array | Sparse = None
 
         def compute() -> Array:
+            nonlocal matrix
             if function.needs_residuals(user_x):
                 self.afford(1)
                 self.nfev += 1
-            return function.jacobian(user_x)
+            matrix = function.jacobian(user_x)
+            return to_record(matrix) if function.sparse and self.recorder else matrix
 
-        matrix = self.recorded("jacobian", user_x, compute).reshape(-1, x.size)
+        record = self.recorded("jacobian", user_x, compute)
+        if matrix is None and (matrix := function.recalled_jacobian(record)) is None:
+            compute()
+        if function.sparse:
+            if self.scale is not None:
+                matrix = scaled(matrix, columns=self.scale)
+            return matrix if box is None else scaled(matrix, columns=np.sign(box.upper - box.lower))
         if self.scale is not None:
             matrix = matrix * self.scale
-        if (box := self.box) is not None and not np.isfinite(
-            matrix[:, box.lower == box.upper]
-        ).all():
+        if box is not None and not np.isfinite(matrix[:, box.lower == box.upper]).all():
             matrix = np.where(box.lower == box.upper, 0.0, matrix)
         return matrix
+
+    def _size_up(self) -> None:
+        """The first call has shown how many residuals there are."""
+        count, size = self.function.count, self.layout.size
+        if self.pattern is not None:
+            self.pattern = self.pattern.for_residuals(count, complex_rows=self.function.complex)
+            self._use_scheme(central=False)
+        if not (self.given or self.sparse):
+            require_dense_fit(count, size)
 
     def _drop_old(self, kept: dict[bytes, Any], latest: int) -> None:
         """Drop all but the ``latest`` entries, and those of the current and the best point."""
@@ -313,12 +384,11 @@ class SquaresObjective(Objective):
         for key in list(others)[: max(len(others) - latest, 0)]:
             del kept[key]
 
-    def _refuse_as_start(self, jacobian: Jacobian) -> None:
+    def _refuse_as_start(self, row: int, column: int, value: float) -> None:
         if self.best_with_gradient is None:
-            row, column = map(int, np.argwhere(~np.isfinite(jacobian.matrix))[0])
             raise UndefinedStart(
                 f"The Jacobian at x0 is not finite: the derivative of the residual at index {row} "
-                f"by {self.layout.name(column)} is {jacobian.matrix[row, column]}. Start from a "
+                f"by {self.layout.name(column)} is {value}. Start from a "
                 "point where the model is smooth."
             )
 

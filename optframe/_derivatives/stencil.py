@@ -1,7 +1,7 @@
 """Differences along each variable, of F or of residuals. No point that they use leaves the box."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -92,6 +92,7 @@ class Scheme:
     Attributes:
         order: 1 for forward differences, and 2 for central ones.
         movable: The variables that bounds do not fix.
+        examined: Those that central differences have looked at, since forward ones saw nothing.
     """
 
     def __init__(self, settings: Differences, box: Box | None, size: int) -> None:
@@ -99,7 +100,7 @@ class Scheme:
         self._given = None if given is None else positive_per_variable("step", given, (size,))
         self._relative = settings.step is None
         self._adaptive = settings.scheme == "adaptive"
-        self._examined = np.zeros(size, dtype=bool)
+        self.examined = np.zeros(size, dtype=bool)
         self.fitted = given is None
         self.complex = settings.scheme == "complex-step"
         self.order = 2 if settings.scheme == "central" else 1
@@ -128,20 +129,88 @@ class Scheme:
             return self._given * objective.sizes(x)
         return self._given if objective.scale is None else self._given / objective.scale
 
+    def unexamined(self, seen: Mask) -> Indices:
+        """A forward difference that shows nothing cannot tell a level F from too short a step."""
+        if self.order == 2 or not self.fitted:
+            return self.movable[:0]
+        return self.movable[~(seen | self.examined)[self.movable]]
+
     def differentiate(self, objective: Objective, outputs: Outputs) -> Stencil:
         """The derivatives by the present formula, with zero for each fixed variable."""
         objective.afford(self.cost)
         fixed = None if self.fitted else self.fixed_steps(objective, outputs.x)
         found = take_differences(objective, outputs, self.order, self.movable, fixed)
-        if self.order == 1 and self.fitted and not every(found.seen):
-            # A forward difference that shows nothing cannot tell a level F from too short a step.
-            unseen = self.movable[~(found.seen | self._examined)[self.movable]]
+        if not every(found.seen):
+            unseen = self.unexamined(found.seen)
             if 0 < 2 * unseen.size <= objective.max_evals - objective.nfev:
-                self._examined[unseen] = True
+                self.examined[unseen] = True
                 central = take_differences(objective, outputs, 2, unseen)
                 for whole, part in ((found.slopes, central.slopes), (found.steps, central.steps)):
                     whole[unseen] = part[unseen]
         return found
+
+
+class Steps:
+    """The steps of one set of differences. Each is changed until it suits what it shows."""
+
+    def __init__(
+        self, objective: Objective, outputs: Outputs, order: int, fixed: Array | None
+    ) -> None:
+        self._objective, self._outputs, self._order = objective, outputs, order
+        self._fitted = fixed is None
+        self._steps = np.copysign(outputs.steps(order) if fixed is None else fixed, outputs.x)
+        self._one_sided = np.zeros(outputs.x.size, dtype=bool)
+
+    def rounds(self) -> Iterator[list[Array]]:
+        """For each attempt, every variable's offset, or its two."""
+        one_sided = self._one_sided if self._order == 2 else None
+        for _ in range(_ROUNDS):
+            yield _offsets(self._objective, self._outputs.x, self._steps, one_sided)
+
+    def judge(
+        self, pending: Indices, offsets: Array, slopes: Array, bends: Array | None, seen: Mask
+    ) -> tuple[Shown, Mask, Mask]:
+        """Learn from the norms of the derivatives, and add to the variables that were ``seen``.
+
+        It returns what was shown, which of that is to be kept, and which is defined.
+        """
+        taken = np.abs(offsets[pending])
+        change = taken * (slopes if bends is None else slopes + bends * taken)
+        visible, defined = change > self._outputs.resolution(), np.isfinite(change)
+        shown, earlier = Shown(pending, slopes, bends, taken, visible & defined), seen[pending]
+        # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
+        news = visible | ~earlier
+        seen[pending] = shown.seen | earlier
+        self._outputs.learn(shown if every(news) else shown.only(news))
+        return shown, news, defined
+
+    def adjust(
+        self, shown: Shown, news: Mask, defined: Mask, ahead: Array, cost: Callable[[Indices], int]
+    ) -> Indices:
+        """Choose new steps, and return the variables to take again, if their ``cost`` allows."""
+        objective, outputs, order, steps = self._objective, self._outputs, self._order, self._steps
+        pending, taken, seen = shown.indices, shown.steps, shown.seen
+        used, central = np.abs(steps[pending]), order == 2 and self._fitted
+        better = outputs.steps(order)[pending] if self._fitted else used
+        if central:  # A central step does little harm until it nears a length.
+            again = (taken > 3 * better) & (_MISFIT * taken > outputs.lengths()[pending])
+        else:
+            again = taken > _MISFIT * better
+        again = seen & (again | (better > _MISFIT * used))
+        if central and not every(seen):
+            wider = _widened(used, objective.sizes(outputs.x)[pending])
+            better = np.where(seen | ~defined, better, wider)
+            again |= ~seen & news & (wider > 2 * used)
+        again |= (undefined := ~defined)
+        retaken = pending[again]
+        if not retaken.size or order * cost(retaken) > objective.max_evals - objective.nfev:
+            return retaken[:0]
+        # Where F is undefined, go to the other side. If it is on both, come closer.
+        closer = used / np.where(self._one_sided[pending], _MISFIT, 1.0)
+        sides = np.where(np.isfinite(ahead), steps[pending], -steps[pending])
+        steps[pending] = np.copysign(np.where(undefined, closer, better), sides)
+        self._one_sided[pending] |= undefined
+        return retaken
 
 
 def take_differences(
@@ -152,49 +221,22 @@ def take_differences(
     count = outputs.values.size
     slopes, bends = np.zeros((size, count)), np.zeros((size, count * (order - 1)))
     found = Stencil(x, slopes, bends, np.zeros(size), np.zeros(size, dtype=bool))
-    steps = np.copysign(outputs.steps(order) if fixed is None else fixed, x)
-    one_sided = np.zeros(size, dtype=bool)
-    for _ in range(_ROUNDS):
-        offsets = _offsets(objective, x, steps, one_sided if order == 2 else None)
+    steps = Steps(objective, outputs, order, fixed)
+    for offsets in steps.rounds():
         slope, bend = quotients(objective, outputs, pending, offsets[0]), None
         ahead = slope_norms = row_norms(slope)
-        taken, bend_norms = np.abs(offsets[0][pending]), None
+        bend_norms = None
         if order == 2:
             bend = _fit_parabola(objective, outputs, pending, offsets, slope)
             slope_norms, bend_norms = row_norms(slope), row_norms(bend)
-        change = taken * (slope_norms if bend_norms is None else slope_norms + bend_norms * taken)
-        visible, defined = change > outputs.resolution(), np.isfinite(change)
-        seen, earlier = visible & defined, found.seen[pending]
-        shown = Shown(pending, slope_norms, bend_norms, taken, seen)
-        # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
-        if not every(news := visible | ~earlier):
-            shown, slope, bend = shown.only(news), slope[news], None if bend is None else bend[news]
-        kept = shown.indices
-        slopes[kept], found.steps[kept] = slope, offsets[0][kept]
+        shown, news, defined = steps.judge(pending, offsets[0], slope_norms, bend_norms, found.seen)
+        if not every(news):
+            pending, slope, bend = pending[news], slope[news], None if bend is None else bend[news]
+        slopes[pending], found.steps[pending] = slope, offsets[0][pending]
         if bend is not None:
-            bends[kept] = bend
-        found.seen[pending] = seen | earlier
-        outputs.learn(shown)
-        used = np.abs(steps[pending])
-        better = used if fixed is not None else outputs.steps(order)[pending]
-        if order == 2 and fixed is None:  # A central step does little harm until it nears a length.
-            again = (taken > 3 * better) & (_MISFIT * taken > outputs.lengths()[pending])
-        else:
-            again = taken > _MISFIT * better
-        again = seen & (again | (better > _MISFIT * used))
-        if order == 2 and fixed is None and not every(seen):
-            wider = _widened(used, objective.sizes(x)[pending])
-            better = np.where(seen | ~defined, better, wider)
-            again |= ~seen & news & (wider > 2 * used)
-        again |= (undefined := ~defined)
-        if not 0 < order * np.count_nonzero(again) <= objective.max_evals - objective.nfev:
+            bends[pending] = bend
+        if not (pending := steps.adjust(shown, news, defined, ahead, len)).size:
             break
-        # Where F is undefined, go to the other side. If it is on both, come closer.
-        better = np.where(undefined, used / np.where(one_sided[pending], _MISFIT, 1.0), better)
-        sides = np.where(np.isfinite(ahead), steps[pending], -steps[pending])
-        steps[pending] = np.copysign(better, sides)
-        one_sided[pending] |= undefined
-        pending = pending[again]
     return found
 
 

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from optframe._calls.memory import require_memory
 from optframe._calls.sample import Sample
 from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import Axes
@@ -58,6 +59,8 @@ def prepare(objective: Objective, kind: object) -> None:
             "-2 log L ('residuals' is for least_squares)"
         )
         raise ValueError(f"covariance must be {choices}, not {kind!r}")
+    size = objective.layout.size
+    require_memory(3 * size * size, f"The covariance of {size:,} variables", "Leave it out.")
 
 
 def unknown(size: int, reason: str) -> Uncertainty:
@@ -165,7 +168,7 @@ def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
     """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
     x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
     for _ in range(_CHORD_STEPS):
-        weights, total = firm @ (residuals @ jacobian.matrix), float(residuals @ residuals)
+        weights, total = firm @ jacobian.transposed_times(residuals), float(residuals @ residuals)
         if not weights @ weights > _SETTLED * total:
             break
         ahead = objective.clip(x - weights @ firm)
@@ -181,7 +184,7 @@ def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
     ):
         # Each nearby point rounds differently, so their mean has less rounding error.
         points = np.array([objective.clip(x + k * 1e3 * eps * x) for k in range(1, _AVERAGED + 1)])
-        changes = (points - x) @ jacobian.matrix.T
+        changes = (jacobian.matrix @ (points - x).T).T
         residuals = (objective.residuals_at(points) - changes).mean(axis=0)
     return float(residuals @ residuals)
 

@@ -159,7 +159,8 @@ class Termination:
         if met.status is not Status.CONVERGED:
             return met
         objective = self._objective
-        if self._progress.disagrees or (objective.given and objective.contradicted(here)):
+        fallible = objective.given or objective.patterned
+        if self._progress.disagrees or (fallible and objective.contradicted(here)):
             diagnosis = self._noted(diagnose(objective, here, look_aside=True))
             if diagnosis.fault in (Fault.KINK, Fault.WRONG_GRADIENT):
                 return self._faulty(diagnosis, stuck=False)

@@ -34,13 +34,18 @@ def robust_variance(loss: Loss, residuals: Array, rank: int, *, known_errors: bo
     return weight * correction * float(pulls @ pulls) / (count - rank) / bend**2
 
 
-def _normal_means(loss: Loss, count: int) -> tuple[Array, Array]:
-    """E[psi^2] and E[psi'] for a standard normal residual. A user's loss may differ by index."""
-    nodes = (np.arange(_NODES) + 0.5) * (2 * _OUTLIER / _NODES)
-    density = np.exp(-nodes * nodes / 2)
+def _normal_means(loss: Loss, count: int) -> tuple[Array | float, Array | float]:
+    """E[psi^2] and E[psi'] for a standard normal residual. E[r psi] gives the second, by parts."""
+    roots = (np.arange(_NODES) + 0.5) / _NODES
+    nodes = _OUTLIER * roots**2  # They crowd near 0, where a loss of small f_scale bends.
+    shares = roots * np.exp(-nodes * nodes / 2)
+    shares /= shares.sum()
+    if loss.uniform:
+        pulls = loss.influence(nodes)[0]
+        return float(shares @ pulls**2), float(shares @ (nodes * pulls))
     squares, bends = np.zeros(count), np.zeros(count)
-    for node, share in zip(nodes, density / density.sum(), strict=True):
+    for node, share in zip(nodes, shares, strict=True):
         pulls = loss.influence(np.full(count, node))[0]
         squares += share * pulls * pulls
-        bends += share * node * pulls  # By parts, since psi' may jump between the nodes.
+        bends += share * node * pulls
     return squares, bends

@@ -41,7 +41,7 @@ def survey(profiles: Profiles) -> Survey:
     for axis in _downhill(profiles):
         if isinstance(lower := profiles.follow(axis), Sample):
             return Survey(lower=lower)
-    flat, blocked = [], False
+    flat, blocked = list(profiles.model.flat), False
     for axis in (*profiles.model.weak[:_MOST_AXES], *unfinished, *_off_bounds(profiles)):
         shape = profiles.follow(axis)
         if isinstance(shape, Sample):

@@ -116,7 +116,10 @@ def least_squares(
         x0: The start: an array, or nested dicts of numbers and arrays, which name the variables.
         jac: The Jacobian: a function that returns an m by n matrix, or a dict with each name's
             columns; True if ``fun`` returns (residuals, Jacobian); a provider such as ``"jax"``;
-            a difference formula; or None for adaptive differences.
+            a difference formula; or None for adaptive differences. A large sparse matrix or
+            ``LinearOperator`` is never made dense.
+        jac_sparsity: An m by n array or sparse matrix that is zero wherever the Jacobian always is.
+            Differences then move many variables in each call.
         loss: Limits the pull of outliers: ``"soft_l1"``, ``"huber"``, ``"cauchy"``, ``"arctan"``,
             or a function of z that returns rho(z) and its first two derivatives, in shape (3, m).
             F is then the sum of f_scale^2 rho((r / f_scale)^2) / 2. ``"linear"`` is no loss.

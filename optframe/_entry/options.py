@@ -71,6 +71,7 @@ class ResidualOptions(TypedDict, total=False):
 
     loss: str | LossFunction | None
     f_scale: Number | None
+    jac_sparsity: object
 
 
 class SingleRunOptions(TypedDict, total=False):

@@ -20,6 +20,7 @@ from optframe._calls.residual_function import ResidualFunction
 from optframe._calls.user_function import Bound, Source, UserFunction
 from optframe._derivatives.differences import DifferencedObjective
 from optframe._derivatives.objective import Objective
+from optframe._derivatives.pattern import Pattern
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
@@ -51,6 +52,7 @@ def build_objective(
     squares: bool = False,
     loss: object = None,
     f_scale: object = None,
+    jac_sparsity: object = None,
 ) -> tuple[Objective, Array]:
     """The objective, and the start in its units and inside its box, in ``layout.shape``."""
     require_callable("fun", fun)
@@ -80,8 +82,13 @@ def build_objective(
     if isinstance(source, ResidualFunction) or gradient is differences:
         scheme = Scheme(_with_flat_steps(differences, layout), box, start.size)
     if isinstance(source, ResidualFunction):
+        if jac_sparsity is not None and source.has_jacobian:
+            raise ValueError(
+                "jac_sparsity is for differences, but jac gives the Jacobian. Drop one."
+            )
         robust = parse_loss(loss, f_scale)
-        objective: Objective = SquaresObjective(source, start, setting, scheme, robust)
+        pattern = None if jac_sparsity is None else Pattern.parse(jac_sparsity, start.size)
+        objective: Objective = SquaresObjective(source, start, setting, scheme, robust, pattern)
     elif gradient is differences:
         objective = DifferencedObjective(source, start, setting, scheme)
     else:

@@ -12,6 +12,27 @@ from optframe._values.arrays import Array, Mask
 HessianSource: TypeAlias = Literal["hess", "hessp", "provider", "differences"]
 
 
+class SparseJacobian(Protocol):
+    """A large Jacobian J that is never made dense. Only the core implements this."""
+
+    @property
+    def norms(self) -> Array:
+        """The norm of each column. Those of an operator are estimates."""
+        ...
+
+    def times(self, vector: Array, /) -> Array:
+        """J times a step."""
+        ...
+
+    def transposed_times(self, vector: Array, /) -> Array:
+        """J' times a vector with an entry for each residual."""
+        ...
+
+    def solve(self, vector: Array, damping: Array, /) -> Array:
+        """Roughly the p with (J'J + diag(damping)) p = vector. Infinite damping holds p at 0."""
+        ...
+
+
 class _Derivatives(Protocol):
     """The part of a run that evaluates what a plugin asks of a point."""
 
@@ -23,6 +44,7 @@ class _Derivatives(Protocol):
     def residuals(self, point: "Point") -> Array | None: ...
     def residuals_at(self, point: "Point", x: Array) -> Array: ...
     def jacobian(self, point: "Point") -> Array: ...
+    def sparse_jacobian(self, point: "Point") -> SparseJacobian | None: ...
 
 
 @attrs.frozen(eq=False)
@@ -108,6 +130,10 @@ class Point:
     def jacobian(self) -> Array:
         """The derivatives of ``residuals``, m by n. Without residuals, it raises ``Unsuitable``."""
         return self._derivatives().jacobian(self)
+
+    def sparse_jacobian(self) -> SparseJacobian | None:
+        """The same without its dense form, or None in a run that keeps its Jacobians dense."""
+        return self._derivatives().sparse_jacobian(self)
 
     def residuals_at(self, x: ArrayLike, /) -> Array:
         """The residuals at another point, which is moved as in ``gradient_at``."""

@@ -8,6 +8,8 @@ import numpy as np
 import optframe as of
 from tests.benchmarks import nist
 from tests.benchmarks.findings import Findings, Goal, Table, geometric_mean
+from tests.benchmarks.robust_fits import robust_errors
+from tests.benchmarks.sparse_fits import sparse_fits
 
 
 class Metered:
@@ -189,5 +191,6 @@ def beside_minuit(quick):
 def run(options):
     table, goals, details = certified_fits(options.quick)
     parts = [part(options.quick) for part in (tall_fits, regressions, beside_minuit)]
+    parts += [robust_errors(options.quick), sparse_fits(options.quick)]
     goals += [goal for _, more in parts for goal in more]
     return Findings([table, *(more for more, _ in parts)], goals, details=details)

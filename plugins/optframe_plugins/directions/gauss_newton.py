@@ -4,8 +4,10 @@ Reference: J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed. (2006), 
 """
 
 import attrs
+import numpy as np
 
 import optframe as of
+from optframe_plugins.directions._sparse_fit import sparse_step
 from optframe_plugins.directions._squares_model import square_root, undamped_step
 
 
@@ -15,9 +17,11 @@ class GaussNewton:
 
     def start(self, point: of.Point) -> of.Proposer:
         """With nothing to remember, it is its own proposer."""
-        point.jacobian()  # Declines an F that is not a sum of squares.
+        point.sparse_jacobian()  # Declines an F that is not a sum of squares.
         return self
 
     def propose(self, point: of.Point) -> of.Direction:
         """The shortest such step, with each variable in units of its column of J."""
+        if (jacobian := point.sparse_jacobian()) is not None:
+            return of.Direction(sparse_step(point, jacobian, np.zeros(point.x.size)))
         return of.Direction(undamped_step(point, square_root(point.jacobian())).vector)

@@ -22,6 +22,7 @@ import optframe as of
 from optframe_plugins._settings import whole_number
 from optframe_plugins.directions._linear_first import LinearFirst, is_poor_start
 from optframe_plugins.directions._secant import whole_gradient
+from optframe_plugins.directions._sparse_fit import SparseFit
 from optframe_plugins.directions._squares_model import DampedStep, column_norms, length, square_root
 
 # The radius shrinks after a step that gains less than the first share of what the model promised,
@@ -44,13 +45,15 @@ class LevenbergMarquardt:
 
     Attributes:
         max_trials: The most calls of the residuals for one step and its corrections. 1 turns the
-            corrections off.
+            corrections off. A fit that stays sparse makes none.
     """
 
     max_trials: int = attrs.field(default=5, validator=whole_number)
 
     def start(self, point: of.Point) -> of.Proposer:
         """Begin with a radius that lets x change by its own size, once that size is plausible."""
+        if point.sparse_jacobian() is not None:
+            return SparseFit(point.x.size)
         here = _linearize(point)
         if is_poor_start(point, here.root):
             return LinearFirst(point, lambda better: _Fit(self, _linearize(better)))

@@ -1,0 +1,32 @@
+"""Refuses dense matrices that cannot fit in memory, before any work is spent on them."""
+
+import numpy as np
+
+_ALWAYS_AFFORDABLE = 2**25
+# A dense fit holds about so many Jacobians at once, and as many n by n matrices.
+_COPIES = 4
+
+
+def require_memory(entries: int, what: str, cure: str) -> None:
+    """Raise unless ``what`` can have so many floats. The trial touches none, so it is instant."""
+    if entries <= _ALWAYS_AFFORDABLE:
+        return
+    try:
+        np.empty(entries)
+    except (MemoryError, ValueError):
+        raise MemoryError(
+            f"{what} needs about {8 * entries / 1e9:,.1f} GB of memory, which is more than this "
+            f"process can have. {cure}"
+        ) from None
+
+
+def require_dense_fit(count: int, size: int) -> None:
+    """Raise unless a fit of ``count`` residuals and ``size`` variables can have its matrices."""
+    if (entries := _COPIES * size * (count + size)) > _ALWAYS_AFFORDABLE:
+        require_memory(
+            entries,
+            f"A fit of {count:,} residual{'s' * (count > 1)} and {size:,} variables with a dense "
+            "Jacobian",
+            "Give jac_sparsity, or a jac that returns a sparse matrix or a LinearOperator. Or give "
+            "the sum of squares to minimize, with method='lbfgs'.",
+        )

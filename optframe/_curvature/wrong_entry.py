@@ -1,0 +1,57 @@
+"""Finds a wrong entry of a sparse Jacobian, or one that its pattern lacks, in O(log n) calls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._derivatives.squares import SquaresObjective
+from optframe._values.arrays import Array, unequal_weights
+
+# A change in a residual is not called wrong if it is out by less than this share.
+_RTOL = 1e-3
+
+
+class WrongEntry(NamedTuple):
+    """``excess`` is its error over what is allowed."""
+
+    detail: str
+    excess: float
+
+
+def wrong_entry(objective: SquaresObjective, sample: Sample) -> WrongEntry | None:
+    """Move all variables at once, and then ever fewer of those that the worst residual blames."""
+    x, residuals = sample.x, objective.residuals(sample.x)
+    jacobian = objective.jacobian(x)
+    steps, resolution = objective.checking_steps(sample)
+    steps = objective.inward(x, 2 * unequal_weights(x.size) * steps) / 2
+
+    def compare(columns: np.ndarray) -> tuple[Array, Array, Array]:
+        offset = np.zeros(x.size)
+        offset[columns] = (objective.clip(x + steps) - x)[columns]
+        points = [objective.clip(x + offset), objective.clip(x + 2 * offset)]
+        near, far = objective.to_difference(x)(points) - residuals
+        given, measured = jacobian.matrix.dot(offset), 2 * near - far / 2
+        allowed = _RTOL * np.maximum(np.abs(given), np.abs(measured)) + np.abs(far - 2 * near)
+        allowed += 4 * resolution + 10 * float(np.abs(jacobian.errors * offset).max())
+        return np.nan_to_num(np.abs(given - measured) / allowed), given, measured
+
+    columns = np.arange(x.size)
+    excess, given, measured = compare(columns)
+    if not excess[row := int(excess.argmax())] > 1:
+        return None
+    while columns.size > 1:
+        halves = [(half, compare(half)) for half in np.array_split(columns, 2)]
+        columns, (excess, given, measured) = max(halves, key=lambda half: half[1][0][row])
+    if not excess[row] > 1:
+        return None
+    # The entry that a pattern lacks spoils another of its group, so only the row is certain.
+    detail = f"the residual at index {row} depends on a variable that jac_sparsity leaves out"
+    if objective.given:
+        step = objective.to_user(steps)[column := int(columns[0])]
+        detail = (
+            f"in the Jacobian, the derivative of the residual at index {row} by "
+            f"{objective.layout.name(column)} is given as {given[row] / step:.6g}, but measures "
+            f"{measured[row] / step:.6g}"
+        )
+    return WrongEntry(detail, float(excess[row]))
