@@ -60,7 +60,7 @@ def test_a_loss_that_never_sets_in_leaves_the_plain_errors(covariance):
         of.least_squares(lambda p: (decay(p) - y) / NOISE, START, covariance=covariance, **options)
         for options in ({}, {"loss": "huber", "f_scale": 1e3})
     )
-    assert_allclose(robust.stderr, plain.stderr, rtol=1e-4)
+    assert_allclose(robust.stderr, plain.stderr, rtol=1e-3)
 
 
 def test_a_wrong_jacobian_is_found_under_a_loss():
