@@ -10,6 +10,8 @@ from optframe._values.arrays import Array, unequal_weights
 
 # A change in a residual is not called wrong if it is out by less than this share.
 _RTOL = 1e-3
+# So many of the worst residuals are tested for an entry that their pattern lacks.
+_SUSPECTS = 3
 
 
 class WrongEntry(NamedTuple):
@@ -40,18 +42,23 @@ def wrong_entry(objective: SquaresObjective, sample: Sample) -> WrongEntry | Non
     excess, given, measured = compare(columns)
     if not excess[row := int(excess.argmax())] > 1:
         return None
+    if (pattern := objective.pattern) is not None:
+        # Its differences may merely be coarse. Only the variables that it leaves out can tell.
+        for row in np.argsort(-excess)[:_SUSPECTS].tolist():
+            others = np.delete(columns, pattern.columns[pattern.rows == row])
+            if excess[row] > 1 and (own := float(compare(others)[0][row])) > 1:
+                cause = "depends on a variable that jac_sparsity leaves out"
+                return WrongEntry(f"the residual at index {row} {cause}", own)
+        return None
     while columns.size > 1:
         halves = [(half, compare(half)) for half in np.array_split(columns, 2)]
         columns, (excess, given, measured) = max(halves, key=lambda half: half[1][0][row])
     if not excess[row] > 1:
         return None
-    # The entry that a pattern lacks spoils another of its group, so only the row is certain.
-    detail = f"the residual at index {row} depends on a variable that jac_sparsity leaves out"
-    if objective.given:
-        step = objective.to_user(steps)[column := int(columns[0])]
-        detail = (
-            f"in the Jacobian, the derivative of the residual at index {row} by "
-            f"{objective.layout.name(column)} is given as {given[row] / step:.6g}, but measures "
-            f"{measured[row] / step:.6g}"
-        )
+    step = objective.to_user(steps)[column := int(columns[0])]
+    detail = (
+        f"in the Jacobian, the derivative of the residual at index {row} by "
+        f"{objective.layout.name(column)} is given as {given[row] / step:.6g}, but measures "
+        f"{measured[row] / step:.6g}"
+    )
     return WrongEntry(detail, float(excess[row]))
