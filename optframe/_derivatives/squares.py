@@ -11,8 +11,8 @@ from optframe._calls.loss import Loss
 from optframe._calls.memory import require_dense_fit
 from optframe._calls.residual_function import ResidualFunction, half_square
 from optframe._calls.sample import Sample
-from optframe._calls.sparse_matrices import Sparse, is_sparse, scaled, stays_sparse, to_record
-from optframe._derivatives.grouped_differences import outputs_in_groups
+from optframe._calls.sparse_matrices import Sparse, is_sparse, scaled, stays_sparse
+from optframe._derivatives.exact_jacobians import by_complex_steps, given_jacobian
 from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.jacobian_differences import Evaluate, JacobianDifferences
 from optframe._derivatives.normal_equations import NormalEquations
@@ -300,10 +300,10 @@ class SquaresObjective(Objective):
     def _measure_jacobian(self, sample: Sample) -> Jacobian:
         eps, x = self.floor.eps, sample.x
         if self.given:
-            matrix = self._given_jacobian(x)
+            matrix = given_jacobian(self, self.function, x)
             eps = max(eps, self.function.jacobian_eps(matrix))
         elif self._scheme.complex:
-            matrix = self._by_complex_steps(x)
+            matrix = by_complex_steps(self, self._scheme, self.pattern, x, self._plain_at)
         else:
             known = self, sample, self.residuals(x), self.to_difference(x)
             if self.pattern is None:
@@ -328,40 +328,6 @@ class SquaresObjective(Objective):
         return LargeJacobian(
             matrix, errors, self._equations, sample.fun / self.sizes(sample.x) ** 2
         )
-
-    def _by_complex_steps(self, x: Array) -> Array | Sparse:
-        steps, movable = self._scheme.fixed_steps(self, x), self._scheme.movable
-        if (pattern := self.pattern) is not None:
-            parts = outputs_in_groups(pattern, movable, x, x + 1j * steps, self._plain_at)
-            return pattern.matrix(parts / steps[pattern.columns])
-        matrix = np.zeros((x.size, self.function.count)).T
-        matrix[:, movable] = self._plain_at(x + 1j * np.diag(steps)[movable]).T / steps[movable]
-        return matrix
-
-    def _given_jacobian(self, x: Array) -> Array | Sparse:
-        user_x, function, box = self.to_user(x), self.function, self.box
-        matrix: Array | Sparse = None
-
-        def compute() -> Array:
-            nonlocal matrix
-            if function.needs_residuals(user_x):
-                self.afford(1)
-                self.nfev += 1
-            matrix = function.jacobian(user_x)
-            return to_record(matrix) if function.sparse and self.recorder else matrix
-
-        record = self.recorded("jacobian", user_x, compute)
-        if matrix is None and (matrix := function.recalled_jacobian(record)) is None:
-            compute()
-        if function.sparse:
-            if self.scale is not None:
-                matrix = scaled(matrix, columns=self.scale)
-            return matrix if box is None else scaled(matrix, columns=np.sign(box.upper - box.lower))
-        if self.scale is not None:
-            matrix = matrix * self.scale
-        if box is not None and not np.isfinite(matrix[:, box.lower == box.upper]).all():
-            matrix = np.where(box.lower == box.upper, 0.0, matrix)
-        return matrix
 
     def _size_up(self) -> None:
         """The first call has shown how many residuals there are."""

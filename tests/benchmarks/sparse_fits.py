@@ -100,14 +100,9 @@ def sparse_fits(quick):
         problem = build(size := 1000 if quick else size)
         for name, value in (("jac", problem.jacobian), ("jac_sparsity", problem.pattern)):
             ours, fit = timed(of.least_squares, problem, {name: value})
-            # SciPy is given its better scaling, which is the one that its cookbook uses here.
-            theirs, peer = min(
-                (
-                    timed(scipy.optimize.least_squares, problem, {name: value, "x_scale": scale})
-                    for scale in (1.0, "jac")
-                ),
-                key=lambda timing: timing[0],
-            )
+            # SciPy's default scaling is very slow on a scene, so it gets the one that suits that.
+            options = {name: value, "x_scale": 1.0 if build is broyden else "jac"}
+            theirs, peer = timed(scipy.optimize.least_squares, problem, options)
             label = f"{build.__name__}, {problem.x0.size:,} variables, {name}"
             rows.append([label, ours, theirs, ours / theirs, fit.fun, peer.cost, fit.status.name])
         growth.append(bytes_a_nonzero(problem) / bytes_a_nonzero(build(size // 4)))

@@ -221,6 +221,12 @@ def test_a_scene_that_can_move_as_a_whole_is_called_flat(source):
     assert fit.fun == pytest.approx(peer.cost, rel=1e-6)
 
 
+def test_an_error_in_an_operator_is_the_users_own():
+    operator = LinearOperator(PATTERN.shape, lambda v: 1 / 0, PATTERN.T.dot, dtype=float)
+    with pytest.raises(ZeroDivisionError):
+        of.least_squares(smoothed, np.zeros(N), jac=lambda x: operator)
+
+
 def test_one_residual_of_many_variables():
     size = 100_000
     row = scipy.sparse.csr_array(np.ones((1, size)))
