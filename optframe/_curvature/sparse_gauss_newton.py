@@ -17,6 +17,8 @@ from optframe._values.arrays import Array, Mask, every, norm
 
 # A soft direction holds little of the gradient, so a verdict needs many digits of each solve.
 _TOLERANCE = 1e-9
+# It can do without them if a rough one removes all but this share of F.
+_ALL_BUT = 1e-5
 # The ridge decides a vector once it has this share in it.
 _RIDGE_SHARE = 0.1
 # S may hide a saddle once it takes away this share of J'J.
@@ -43,7 +45,9 @@ def sparse_model(
         converged.append(found.converged)
         return found.vector
 
-    step = -solve(gradient)
+    step = -jacobian.solve(gradient, held)
+    if -step @ gradient / 2 < (1 - _ALL_BUT) * here.fun:  # No solve could promise more than F.
+        step = -solve(gradient)
     decrease, count = max(-float(step @ gradient) / 2, 0.0), int(free.sum())
     vanishing = here.fun <= 2 * decrease + objective.floor.resolution(here.fun)
     weak: list[Array] = []

@@ -15,7 +15,7 @@ from optframe._values.arrays import Array
 # So many random products estimate the norms of an operator's columns.
 _PROBES = 8
 # The relative residual of the equations that will do for a step.
-_STEP_TOLERANCE = 1e-4
+_STEP_TOLERANCE = 1e-3
 # A direction is faint if the variables' whole sizes change F by less than the first share along it,
 # and its curvature is below the second share of theirs.
 _FAINT, _SOFT = 1e-7, 1e-8

@@ -75,9 +75,9 @@ def film(size):
 
 
 def timed(solve, problem, options):
-    """The least processor time of two runs, and the result."""
+    """The least processor time of three runs, and the result."""
     seconds = []
-    for _ in range(2):
+    for _ in range(3):
         began = time.process_time()
         result = solve(problem.residuals, problem.x0, **options)
         seconds.append(time.process_time() - began)
