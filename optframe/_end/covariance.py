@@ -5,21 +5,22 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from optframe._calls.memory import require_memory
 from optframe._calls.sample import Sample
 from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
+from optframe._end.robust_variance import robust_variance
 from optframe._end.search import Outcome
 from optframe._values.arrays import Array, Mask, norm
-from optframe._values.memory import usable_memory
 
 Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 """What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
 
 _MOST_NAMES = 10
-# At least this many n by n matrices are alive at once. Small ones are spared the reading of limits.
-_MATRICES, _ALWAYS_AFFORDABLE = 4, 2**28
+# At least this many n by n matrices are alive at once.
+_MATRICES = 4
 # Errors that are good to less than one part in this many are said to be rough.
 _ROUGH = 50.0
 # The ending's Hessian serves if it leaves this relative error in a variance: by default, and where
@@ -61,13 +62,8 @@ def prepare(objective: Objective, kind: object) -> None:
         )
         raise ValueError(f"covariance must be {choices}, not {kind!r}")
     size = objective.layout.size
-    needed = 8 * _MATRICES * size * size
-    if needed > _ALWAYS_AFFORDABLE and needed > (usable := usable_memory()):
-        raise ValueError(
-            f"covariance= needs dense {size:,} x {size:,} matrices, which take "
-            f"{needed / 1e9:,.1f} GB of memory, and this process may use {usable / 1e9:,.1f} GB in "
-            "all. Leave covariance out."
-        )
+    what = f"The covariance of {size:,} variables"
+    require_memory(_MATRICES * size * size, what, "Leave it out.")
 
 
 def unknown(size: int, reason: str) -> Uncertainty:
@@ -150,6 +146,9 @@ def _axes(
     if isinstance(objective, SquaresObjective):
         objective.refine(here)
         axes = objective.jacobian(here.x).axes(free)
+        if objective.loss is not None:
+            plain, known = objective.plain_residuals(here.x), kind != "residuals"
+            return axes, robust_variance(objective.loss, plain, len(axes.firm), known_errors=known)
         if kind != "residuals":
             return axes, 1.0
         freedom = objective.function.count - len(axes.firm)
@@ -173,7 +172,7 @@ def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
     """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
     x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
     for _ in range(_CHORD_STEPS):
-        weights, total = firm @ (residuals @ jacobian.matrix), float(residuals @ residuals)
+        weights, total = firm @ jacobian.transposed_times(residuals), float(residuals @ residuals)
         if not weights @ weights > _SETTLED * total:
             break
         ahead = objective.clip(x - weights @ firm)
@@ -189,7 +188,7 @@ def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
     ):
         # Each nearby point rounds differently, so their mean has less rounding error.
         points = np.array([objective.clip(x + k * 1e3 * eps * x) for k in range(1, _AVERAGED + 1)])
-        changes = (points - x) @ jacobian.matrix.T
+        changes = (jacobian.matrix @ (points - x).T).T
         residuals = (objective.residuals_at(points) - changes).mean(axis=0)
     return float(residuals @ residuals)
 

@@ -17,6 +17,7 @@ import os
 from collections.abc import Callable
 from typing import Generic, Literal, TypedDict, TypeVar, cast
 
+from optframe._calls.loss import LossFunction
 from optframe._end.covariance import Covariance
 from optframe._entry.signatures import Catch, Hessian, HessianProduct, Number, Until, X
 from optframe._model.ledger import Checks
@@ -69,6 +70,9 @@ class ResidualOptions(TypedDict, total=False):
     """The keywords for a ``fun`` that returns residuals."""
 
     covariance: Covariance | None
+    loss: str | LossFunction | None
+    f_scale: Number | None
+    jac_sparsity: object
 
 
 class SingleRunOptions(TypedDict, total=False):

@@ -171,7 +171,7 @@ def curve_fit(
     if not full_output:
         return fit
     popt, pcov = fit
-    return popt, pcov, {"nfev": fit.nfev, "fvec": fitted.residuals(fit.x)}, fit.message, 1
+    return popt, pcov, {"nfev": fit.nfev, "fvec": fit.residuals}, fit.message, 1
 
 
 def _require_known(options: Mapping[str, object]) -> None:
@@ -207,11 +207,8 @@ def _on_bounds(result: Result[Named], layout: Layout, box: Box | None) -> np.nda
 
 
 def _report(result: Result[Named], fitted: Fitted, layout: Layout) -> CurveFit:
-    chi2, y = 2 * result.fun, fitted.residuals.data.y
-    if fitted.robust or not y.ndim:  # F is then not chi-square, or y does not count the points.
-        y = np.asarray(fitted.residuals(result.x))
-        chi2 = float((np.abs(y) ** 2).sum())
-    dof = _count(y) - int((~_on_bounds(result, layout, fitted.box)).sum())
+    chi2 = float((np.abs(result.residuals) ** 2).sum())
+    dof = _count(result.residuals) - int((~_on_bounds(result, layout, fitted.box)).sum())
     fields = {field.name: getattr(result, field.name) for field in attrs.fields(Result)}
     return CurveFit(**fields, chi2=chi2, dof=dof, fitted=fitted)
 

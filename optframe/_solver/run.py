@@ -195,7 +195,8 @@ class Run(Generic[X_co]):
                 self._uncertainty = covariance.estimate(
                     objective, answer, self._covariance, minimum
                 )
-            if self._covariance == "chi2" and isinstance(objective, SquaresObjective):
+            plain_fit = isinstance(objective, SquaresObjective) and objective.loss is None
+            if self._covariance == "chi2" and plain_fit:
                 matrix, remark = self._uncertainty
                 remark = f"Chi-square is {2 * answer.fun:.6g}, which is twice fun. {remark}"
                 self._uncertainty = covariance.Uncertainty(matrix, remark)

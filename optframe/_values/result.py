@@ -5,6 +5,7 @@ from typing import Any, Generic
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from optframe._values.arrays import Array
 from optframe._values.direction import Info
@@ -42,6 +43,7 @@ class Result(Generic[X_co]):
         intervals: The ends of each profile-likelihood interval, if ``intervals=`` asked for them:
             the form of x, with a last axis of two. An open side is infinite, and an end that was
             not found is NaN.
+        residuals: For a fit, what its function returns at x: flat, and before any ``loss``.
     """
 
     x: X_co
@@ -61,6 +63,7 @@ class Result(Generic[X_co]):
     covariance: Array | Any = None
     stderr: X_co | Any = None
     intervals: X_co | Any = None
+    residuals: NDArray[Any] | Any = None
 
     @property
     def success(self) -> bool:

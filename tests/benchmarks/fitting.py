@@ -8,6 +8,8 @@ import numpy as np
 import optframe as of
 from tests.benchmarks import nist
 from tests.benchmarks.findings import Findings, Goal, Table, geometric_mean
+from tests.benchmarks.robust_fits import robust_errors
+from tests.benchmarks.sparse_fits import sparse_fits
 
 
 class Metered:
@@ -224,6 +226,7 @@ def beside_minos(quick):
 
 def run(options):
     table, goals, details = certified_fits(options.quick)
-    parts = [part(options.quick) for part in (tall_fits, regressions, beside_minuit, beside_minos)]
+    others = tall_fits, regressions, beside_minuit, beside_minos, robust_errors, sparse_fits
+    parts = [part(options.quick) for part in others]
     goals += [goal for _, more in parts for goal in more]
     return Findings([table, *(more for more, _ in parts)], goals, details=details)

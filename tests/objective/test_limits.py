@@ -11,7 +11,7 @@ from optframe._end import covariance
 
 
 def test_a_covariance_that_cannot_fit_is_refused_before_any_call():
-    with pytest.raises(ValueError, match=r"1,000,000 x 1,000,000 matrices.* GB"):
+    with pytest.raises(MemoryError, match=r"covariance of 1,000,000 variables.* GB"):
         of.minimize(lambda x: 1 / 0, np.ones(10**6), covariance="nll")
 
 
@@ -21,7 +21,7 @@ def test_refusals_heed_ulimit():
 import resource, numpy as np, optframe as of, pytest
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, resource.RLIM_INFINITY))
 for options in ({"method": "bfgs"}, {"covariance": "nll"}):
-    with pytest.raises(ValueError) as refusal:
+    with pytest.raises((of.Unsuitable, MemoryError)) as refusal:
         of.minimize(lambda x: (x @ x, 2 * x), np.ones(9000), jac=True, **options)
     print(refusal.value)
 """
