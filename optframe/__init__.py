@@ -33,6 +33,7 @@ from optframe._solver.run import Run
 from optframe._step.solver import Solver, get_direction, get_method, get_step_rule
 from optframe._values.arrays import Array
 from optframe._values.condition import Condition, Transition
+from optframe._values.constraint import Constraint
 from optframe._values.direction import (
     Direction,
     DirectionGenerator,
@@ -50,7 +51,7 @@ from optframe._values.errors import (
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.history import History, Record
 from optframe._values.memory import usable_memory
-from optframe._values.point import ActiveBounds, Point, SparseJacobian
+from optframe._values.point import ActiveBounds, Linearization, Point, SparseJacobian
 from optframe._values.problem import Bounds, Problem
 from optframe._values.report import Event, Finding, Report, Verdict
 from optframe._values.result import Result
@@ -107,6 +108,8 @@ __all__ = [
     "Safeguards",
     "Solver",
     "SparseJacobian",
+    "Constraint",
+    "Linearization",
     "State",
     "Status",
     "Step",

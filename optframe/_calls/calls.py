@@ -56,7 +56,7 @@ class Calls:
     """
 
     def __init__(self, source: Source, setting: Setting) -> None:
-        self.source = source
+        self.source, self.setting = source, setting
         self.layout, self.box, self.scale = setting.layout, setting.box, setting.scale
         self.max_step, self.paired = setting.max_step, setting.paired
         self.executor, self.given_noise = setting.executor, setting.noise

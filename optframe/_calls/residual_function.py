@@ -39,6 +39,8 @@ class ResidualFunction(UserFunction):
 
     records_itself = True
     """Tells a journal that it is to hold the residuals, and not F."""
+    jacobian_label, row = "The Jacobian", "residual"
+    sparse: bool | None = None
 
     def __init__(
         self,
@@ -52,7 +54,6 @@ class ResidualFunction(UserFunction):
         super().__init__(fun, jac, paired=paired, layout=layout, catch=catch)
         self.count = 0
         self.complex = False
-        self.sparse: bool | None = None
         self.has_jacobian = paired or jac is not None
         self._guess = PrecisionGuess()
         # A step is usually one of the last two trials, so their Jacobians are worth keeping.
@@ -193,7 +194,7 @@ class ResidualFunction(UserFunction):
         return np.full((self.count, self._size), math.nan)
 
     def _matrix(self, returned: object) -> Array | Sparse:
-        layout, name = self._layout, "The Jacobian"
+        layout, name = self._layout, self.jacobian_label
         blocks = [(name, returned, layout.shape)]
         if isinstance(returned, Mapping) and not is_sparse(returned):  # A dok_array is a dict.
             parts = sorted(layout.match(name, returned), key=lambda pair: pair[0].start)
@@ -227,7 +228,7 @@ class ResidualFunction(UserFunction):
     def _block(self, label: str, returned: object, shape: tuple[int, ...]) -> Array:
         dense = sparse_matrices.dense(returned)
         if not self.complex:
-            return _real_block(label, real_answer(label, dense), self.count, shape)
+            return _real_block(label, real_answer(label, dense), self.count, shape, self.row)
         array = _numbers(label, dense)
         parts = array.real, array.imag
         return np.vstack([_real_block(label, part, self.count // 2, shape) for part in parts])
@@ -245,7 +246,7 @@ def _numbers(label: str, returned: object) -> np.ndarray:
         raise
 
 
-def _real_block(label: str, array: np.ndarray, count: int, shape: tuple[int, ...]) -> Array:
+def _real_block(label: str, array: np.ndarray, count: int, shape: tuple[int, ...], row: str = "residual") -> Array:
     """The derivatives of ``count`` residuals by variables of a shape, as a fresh matrix."""
     size = math.prod(shape)
     ends_with_variables = size == 1 or array.shape[-1:] == (size,)
@@ -255,7 +256,7 @@ def _real_block(label: str, array: np.ndarray, count: int, shape: tuple[int, ...
         hint = " It looks transposed." if array.shape == (size, count) else ""
         raise ValueError(
             f"{label} has shape {array.shape}, but must have shape {(count, *shape)}: a row for "
-            f"each residual, and a column for each variable.{hint}"
+            f"each {row}, and a column for each variable.{hint}"
         )
     return array.astype(np.float64).reshape(count, size)
 

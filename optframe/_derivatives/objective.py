@@ -88,6 +88,10 @@ class Objective(Calls):
         """Have ``queries`` answer what plugins ask of this run's points."""
         self._queries, self._link = queries, weakref.ref(queries)
 
+    def began_at(self, fun: float) -> None:
+        """Measure F's fall from ``fun``, for an objective that takes over in mid-run."""
+        self._first_fun = fun
+
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
         super().move_to(x)

@@ -80,6 +80,17 @@ class SquaresObjective(Objective):
             return bool(self.function.sparse)
         return stays_sparse(self.function.count, self.layout.size, self.pattern.rows.size)
 
+    @property
+    def digits_kept(self) -> float:
+        """The share of the residuals' digits that their Jacobian has."""
+        return 1.0 if self.exact else self._scheme.order / (self._scheme.order + 1)
+
+    def turn_central(self) -> bool:
+        """Difference later Jacobians centrally. True if that is a change."""
+        turns = not self.exact and self._scheme.can_refine
+        self._use_scheme(central=True)
+        return turns
+
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
         Calls.move_to(self, x)  # Each Jacobian brings the curvature up to date.

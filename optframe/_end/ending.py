@@ -27,7 +27,15 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.surface import Surface
+from optframe._end.constrained import Restored, SurfaceWording, looks_done, progress_on, pulls_off_a_limit, wrong_derivative
+from optframe._model.safeguards import Safeguards
+from optframe._step.constrained import ConstrainedOperator
+from optframe._values.arrays import Mask, same
 from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
 from optframe._curvature.noise import update_noise
 from optframe._curvature.roughness import update_roughness
@@ -67,6 +75,10 @@ _DISAGREEMENTS = 3
 # A promise within this many noise levels is better followed by a fit to many points.
 _NOISE_LEVELS = 400.0
 
+# Under constraints, a run is stuck after so many idle steps, or futile examinations.
+_PATIENCE, _MOST_FUTILE = 5, 3
+
+_RESTORED = Event("restart", "the violation was minimized without regard to F")
 _NEWTON = Event("adjustment", "measured curvature gave a Newton step")
 _REVIVAL = Event("restart", "the steps had stopped making progress")
 _ESCAPE = Event("adjustment", "F fell along a direction of negative or no curvature")
@@ -105,6 +117,12 @@ def halted(halt: Halt, objective: Objective, ledger: Ledger) -> Ending:
     return Ending(Status.UNBOUNDED, messages.unbounded(objective))
 
 
+def _allowed(limits: Limits, state: Callable[[], State[Any]]) -> float | None:
+    if limits.decrease is None:
+        return 0.0 if limits.tolerances else None
+    return max(allowed_decrease(limits.decrease, state()), 0.0)
+
+
 class Termination:
     """The decisions of one run. ``state`` gives the current point as the user's criteria see it.
 
@@ -119,8 +137,10 @@ class Termination:
         progress: Progress,
         start: Sample,
         state: Callable[[], State[Any]],
+        wording: messages.Wording | None = None,
     ) -> None:
         self._objective = objective
+        self._wording = wording or messages.Wording(objective)
         self._ledger = ledger
         self._progress = progress
         self._state = state
@@ -140,12 +160,28 @@ class Termination:
             met = self._criterion(here, limits)
             if met is not None and met.status.success:
                 return self._verify(here, met)
-            allowed = self._allowed(limits)
+            allowed = _allowed(limits, self._state)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
         stuck = stalled or self._progress.idle_steps >= self._patience
         decision = move or self._review(here, allowed, stuck, met is not None)
         return decision if met is None or isinstance(decision, Ending) else met
+
+    def examine_once(self, now: Situation, *, lingers: bool) -> tuple[Move | None, Ending | None]:
+        """For a caller that takes the steps itself: any move, and the ending if there is one then."""
+        self._trigger.takes_over(lingers=lingers)
+        with self._objective.probing(now.here.x):
+            move = to_origin(self._objective, now.here, self._progress.fall(now.here))
+            decision = move or self._examine(now, suspect=now.stuck)
+        if not isinstance(decision, Move):
+            return None, decision
+        pending = self._pending
+        return decision, pending and self._success(pending.at, pending.minimum)
+
+    @property
+    def lingers(self) -> bool:
+        """Whether the run goes on from an examination at which F had vanished."""
+        return self._trigger.lingers
 
     def _criterion(self, here: Sample, limits: Limits) -> Ending | None:
         met = None if limits.criterion is None else limits.criterion._ending(self._state())
@@ -155,11 +191,6 @@ class Termination:
         if met is not None and met.status is Status.CONVERGED and self._objective.refine(here):
             return self._criterion(here, limits)
         return met
-
-    def _allowed(self, limits: Limits) -> float | None:
-        if limits.decrease is None:
-            return 0.0 if limits.tolerances else None
-        return max(allowed_decrease(limits.decrease, self._state()), 0.0)
 
     def _verify(self, here: Sample, met: Ending) -> Decision:
         """The user's tolerance is met. Believe it, unless there is cause to doubt the gradient."""
@@ -289,16 +320,16 @@ class Termination:
             # At a singular minimum of 0, the model promises only a part of F.
             singular = tolerance.vanished and (model.weak or not reached.met)
             left = max(left, abs(here.fun)) if singular else left
-            status, sentences = Status.CONVERGED, [messages.minimum(model, left)]
+            status, sentences = Status.CONVERGED, [self._wording.minimum(here, model, left)]
         else:
             inexact = minimum.inexact and objective.given
             status = Status.PRECISION_LIMIT
             sentences = [messages.precision_limit(here, inexact=inexact)]
         if survey.runaway is not None:
-            sentences = [messages.runaway(objective, here, survey.runaway)]
+            sentences = [self._wording.runaway(here, survey.runaway)]
             ledger.violation(ledger.bounded_below, 0.0, sentences[0])
         elif survey.flat:
-            sentences.append(messages.flat(objective, here, model, survey.flat))
+            sentences.append(self._wording.flat(here, model, survey.flat))
         return self._with_remarks(here, Ending(status, " ".join(sentences)))
 
     def _faulty(self, diagnosis: Diagnosis, *, stuck: bool) -> Ending:
@@ -324,8 +355,149 @@ class Termination:
     def _with_remarks(self, here: Sample, ending: Ending) -> Ending:
         """Name the active bounds, and any noise that neither rounding nor the user accounts for."""
         objective, floor = self._objective, self._objective.floor
-        sentences = [ending.message, messages.bounds(objective, here)]
+        sentences = [ending.message, self._wording.bounds(here)]
         if floor.noise > (expected := self._rounding(here) + 3 * objective.given_noise):
             sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))
             self._ledger.violation(self._ledger.smooth, expected / floor.noise, sentences[-1])
+        return Ending(ending.status, " ".join(filter(None, sentences)))
+
+
+class ConstrainedTermination:
+    """The decisions of a run under constraints.
+
+    A feasible point that looks done is examined as above, on the surface of its active constraints.
+    An infeasible one that is stuck goes to ``restore``, which minimizes the violation alone.
+
+    Attributes:
+        minimum: What the examination that ended the run found, if it found a minimum.
+    """
+
+    def __init__(
+        self,
+        iterates: Iterates,
+        ledger: Ledger,
+        operator: ConstrainedOperator,
+        safeguards: Safeguards,
+        state: Callable[[], State[Any]],
+        restore: Callable[[Iterates, Iterate], Restored],
+    ) -> None:
+        self._iterates, self._ledger, self._operator = iterates, ledger, operator
+        self._progress, self._safeguards = operator.progress, safeguards
+        self._state, self._restore = state, restore
+        self._pending: tuple[Sample, float | None, Ending, Ledger] | None = None
+        self._lingers = False
+        self._examined_at, self._futile = math.inf, 0
+        self.minimum: Outcome | None = None
+
+    def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
+        """What to do at ``here``, as in ``Termination``. No success counts unless x is feasible."""
+        assert isinstance(here, Iterate)
+        feasible, met = self._iterates.feasible(here), None
+        if limits.criterion is not None:
+            met = limits.criterion._ending(self._state())
+        if met is not None and met.status.success:
+            if feasible and met.status is Status.CONVERGED and self._iterates.refine(here):
+                return self.decide(here, limits, stalled, move)
+            if feasible:
+                return self._wrong(here, self._progress.doubted) or self._named(here, met)
+            met = None
+        if met is None and self._ledger.steps >= limits.max_iter:
+            met = out_of_iterations(limits.max_iter)
+        stuck = stalled or self._progress.idle_steps >= _PATIENCE
+        now = Situation(here, _allowed(limits, self._state), stuck, met is not None)
+        decision = move or self._review(now, here, feasible)
+        return decision if met is None or isinstance(decision, Ending) else met
+
+    def _review(self, now: Situation, here: Iterate, feasible: bool) -> Decision:
+        pending, self._pending = self._pending, None
+        if pending is not None and pending[0] is here and pending[1] == now.allowed:
+            self._ledger.absorb(pending[3])
+            return self._named(here, pending[2])
+        doubted = self._progress.doubted
+        if now.stuck and (wrong := self._wrong(here, doubted | True)):
+            return wrong
+        if not feasible:
+            path = self._operator.plan(here)
+            hopeless = here.model.capped.any() and self._progress.violation_stagnates(here)
+            if now.stuck or hopeless or -path.slope0 <= path.resolution:
+                return self._wrong(here, doubted) or self._seek_feasibility(now, here)
+        elif now.stuck or looks_done(self._operator.plan(here), self._progress.fall, now.allowed):
+            return self._wrong(here, doubted) or self._examine(now, here)
+        return None
+
+    def _examine(self, now: Situation, here: Iterate) -> Decision:
+        """Examine F on the surface of the active constraints."""
+        iterates, record = self._iterates, Ledger("report", [])
+        iterates.refine(here, gradient=False)
+        surface = Surface(iterates, here)
+        reduced = surface.objective()
+        start = reduced.sample(surface.start)
+        if not np.isfinite(reduced.gradient(start)).all():
+            return Ending(Status.STALLED, messages.NO_MULTIPLIERS) if now.stuck else None
+        progress = progress_on(surface, reduced, start, self._progress, self._safeguards, record)
+        wording = SurfaceWording(iterates.objective, surface)
+        inner = Termination(reduced, record, progress, start, self._state, wording)
+        move, ending = inner.examine_once(now._replace(here=start), lingers=self._lingers)
+        self._lingers, self.minimum = inner.lingers, inner.minimum
+
+        after = here if move is None else surface.point(move.to.x)
+        if after is None or not (after is here or iterates.linearize(after)):
+            after, ending = here, Ending(Status.STALLED, messages.NO_MULTIPLIERS)
+        if ending is not None and ending.status.success and pulls_off_a_limit(surface, after):
+            ending = Ending(Status.STALLED, messages.NO_MULTIPLIERS)
+        if ending is not None and ending.status is Status.BAD_GRADIENT:
+            ending = self._wrong(here, self._progress.doubted | True) or Ending(Status.STALLED, messages.NO_MULTIPLIERS)
+        gained = after.fun < self._examined_at - reduced.floor.resolution(after.fun)
+        self._examined_at, self._futile = after.fun, 0 if gained else self._futile + 1
+        if ending is None and self._futile > _MOST_FUTILE:
+            return Ending(Status.STALLED, messages.NO_MULTIPLIERS)
+        if ending is not None and not (ending.status.success or now.stuck or self._futile):
+            ending = None  # The steps may yet get past whatever is in the way.
+        if ending is not None:
+            self._pending = after, now.allowed, ending, record
+        if move is None or after is here:
+            return ending and self._review(now, here, True)
+        return Move(after, move.change, move.event)
+
+    def _seek_feasibility(self, now: Situation, here: Iterate) -> Decision:
+        """Go on from a feasible point if one can be found, and otherwise say why not."""
+        iterates, constraints = self._iterates, self._iterates.constraints
+        self._progress.forget_violations()
+        iterates.refine(here, gradient=False)
+        restored = self._restore(iterates, here)
+        after = here if same(restored.x, here.x) else iterates.at(restored.x)
+        if after is not here and not iterates.linearize(after):
+            after, restored = here, restored._replace(least=False)
+        if iterates.feasible(after):
+            return Move(after, 0.0, _RESTORED)
+        if (best := iterates.best) is not None and iterates.linearize(best) and self._futile < _MOST_FUTILE:
+            self._futile += 1
+            return Move(best, 0.0, _RESTORED)
+        if restored.least and best is None:
+            message = messages.infeasible(constraints, after, restored.blocking)
+            ending = Ending(Status.INFEASIBLE, message)
+        else:
+            ending = Ending(Status.STALLED, messages.not_restored(constraints, after))
+        self._pending = after, now.allowed, ending, Ledger("off", [])
+        return self._review(now, here, False) if after is here else Move(after, 0.0, _RESTORED)
+
+    def _wrong(self, here: Iterate, doubted: Mask) -> Ending | None:
+        """The ending for a given derivative that is wrong, among those that are ``doubted``."""
+        if (message := wrong_derivative(self._iterates, here, doubted)) is None:
+            self._progress.doubted &= ~doubted
+            return None
+        self._ledger.violation(self._ledger.smooth, 0.0, message)
+        return Ending(Status.BAD_GRADIENT, message)
+
+    def _named(self, here: Iterate, ending: Ending) -> Ending:
+        """Record whether x is feasible, and name the active constraints and bounds."""
+        ledger, iterates = self._ledger, self._iterates
+        excess = (here.violations / (10 * here.model.tolerances + 1e-300)).max(initial=0.0)
+        if ending.status.success or excess <= 1:
+            ledger.feasible.note(max(1 / excess, 1.0) if excess else math.inf)
+            sentences = [ending.message, messages.active(iterates.constraints, here)]
+        else:
+            ledger.violation(ledger.feasible, 1 / excess, ending.message)
+            sentences = [ending.message]
+        sentences.append(messages.bounds(iterates.objective, here))
         return Ending(ending.status, " ".join(filter(None, sentences)))

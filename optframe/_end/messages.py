@@ -1,19 +1,25 @@
 """The sentences that explain each ending."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.rows import ConstraintRows
 from optframe._curvature.diagnosis import Diagnosis, Fault
 from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import Array, Mask, norm
 
 _MOST_NAMES = 5
 
 NO_STEP = "No step lowers F, at a point that is not shown to be a minimum."
+NO_MULTIPLIERS = (
+    "No step lowers F within the constraints, but their multipliers do not confirm a minimum. The "
+    "gradients of the active constraints may depend on each other here. Try another start."
+)
 FLOOR = "x is as close to a minimum as the noise in F lets it be found."
 UNCHANGING = (
     "F does not change at all near this point, so there is no slope to follow. Check that F "
@@ -153,6 +159,66 @@ def bounds(objective: Objective, here: Sample) -> str:
     return " ".join(clauses)
 
 
+class Wording:
+    """The sentences of a success that name variables, which on a surface are not the user's."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+
+    def minimum(self, here: Sample, model: Model, left: float) -> str:
+        """For a confirmed minimum."""
+        return minimum(model, left)
+
+    def runaway(self, here: Sample, direction: Array) -> str:
+        """For variables that are on their way to infinity."""
+        return runaway(self._objective, here, direction)
+
+    def flat(self, here: Sample, model: Model, flats: list[Array]) -> str:
+        """For directions in which x is not determined."""
+        return flat(self._objective, here, model, flats)
+
+    def bounds(self, here: Sample) -> str:
+        """Which variables are fixed, or at a bound."""
+        return bounds(self._objective, here)
+
+
+def active(constraints: ConstraintRows, here: Iterate) -> str:
+    """Which constraints are at a limit."""
+    model = here.model
+    gaps = np.minimum(np.abs(here.values - model.lower), np.abs(here.values - model.upper))
+    if not (rows := np.flatnonzero(gaps <= 100 * model.tolerances).tolist()):
+        return "No constraint is active."
+    listed = _listed(constraints.name, rows)
+    return f"The active {_verb(rows, 'constraint is', 'constraints are')} {listed}."
+
+
+def infeasible(constraints: ConstraintRows, here: Iterate, blocking: Mask) -> str:
+    """For a least violation above 0."""
+    rows = np.flatnonzero((here.violations > here.model.tolerances) | blocking).tolist()
+    what = f"{_listed(constraints.name, rows)} cannot {_verb(rows, 'be met', 'be met together')}"
+    return (
+        f"The constraints look infeasible: {what}. The violation is at a local minimum of "
+        f"{here.violations.max():.3g}. Loosen a limit, or try another start."
+    )
+
+
+def not_restored(constraints: ConstraintRows, here: Iterate) -> str:
+    """For a violation that would not fall, at a point that is not shown to be its minimum."""
+    rows = np.flatnonzero(here.violations > here.model.tolerances).tolist()
+    return (
+        f"No step brings x closer to {_listed(constraints.name, rows)}, and the violation is still "
+        f"{here.violations.max():.3g}. Check that the constraints are smooth, or try another start."
+    )
+
+
+def wrong_jacobian(entry: str) -> str:
+    """For a constraint whose given Jacobian is not its own."""
+    return (
+        f"A constraint's Jacobian does not match its values: {entry}. Correct its jac, or leave "
+        "that out to use differences."
+    )
+
+
 def _leading(objective: Objective, here: Sample, directions: Iterable[Array]) -> list[int]:
     """The variables that some directions move noticeably."""
     moves = np.abs(list(directions)) / objective.sizes(here.x)
@@ -161,7 +227,11 @@ def _leading(objective: Objective, here: Sample, directions: Iterable[Array]) ->
 
 
 def _names(objective: Objective, indices: list[int]) -> str:
-    names = [objective.layout.name(index) for index in indices[:_MOST_NAMES]]
+    return _listed(objective.layout.name, indices)
+
+
+def _listed(name: Callable[[int], str], indices: list[int]) -> str:
+    names = list(map(name, indices[:_MOST_NAMES]))
     if len(indices) > _MOST_NAMES:
         names.append(f"{len(indices) - _MOST_NAMES:,} more")
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -55,6 +55,10 @@ class Trigger:
         self._level, self._zero, self._hopeful = tolerance.fun, tolerance.zero, False
         self.lingers = tolerance.only_x_matters
 
+    def takes_over(self, *, lingers: bool) -> None:
+        """Note that another trigger has called for the examination, which is then not put off."""
+        self._hopeful, self.lingers = False, lingers
+
     def too_early(self, found: Evidence) -> bool:
         """Whether a hopeful alarm has proved so wrong that the method had best carry on."""
         if not self._hopeful or found.diagnosis is not None:

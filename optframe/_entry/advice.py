@@ -7,12 +7,6 @@ from typing import TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _ADVICE = {
-    "constraints": (
-        "optframe handles bounds on the variables, and no other constraints. Write a limit on one "
-        "variable as bounds=[(lower, upper), ...]. Otherwise change variables so that the "
-        "constraint always holds, add a penalty to F, or use scipy.optimize.minimize with "
-        "method='SLSQP' or 'trust-constr'."
-    ),
     "options": "Give each option as a keyword of its own, such as max_iter=100 or gtol=1e-6.",
     "tol": "Did you mean 'gtol'? That limits the gradient, and until= takes other tests.",
 }

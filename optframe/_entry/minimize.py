@@ -140,6 +140,8 @@ def minimize(
         hessp: ``hessp(x, v, *args)`` returns the Hessian times v.
         bounds: A (lower, upper) pair for each variable, one pair for all, or a SciPy ``Bounds``.
             With names, a dict of pairs, in which a name that is left out has no bound.
+        constraints: A ``Constraint`` or a list of them. SciPy's dicts, ``LinearConstraint`` and
+            ``NonlinearConstraint`` serve too.
         method: A registered name, a ``"direction/step"`` pair of names, or a ``Solver``.
         covariance: Ask for ``result.covariance`` and ``result.stderr``, and say what F is:
             ``"nll"`` for minus a log-likelihood, or ``"chi2"`` for a chi-square or -2 log L.

@@ -22,6 +22,7 @@ from optframe._end.covariance import Covariance
 from optframe._entry.signatures import Catch, Hessian, HessianProduct, Number, Until, X
 from optframe._model.ledger import Checks
 from optframe._step.solver import Solver
+from optframe._values.constraint import Constraints
 from optframe._values.layout import PerVariable
 from optframe._values.problem import Bounds
 from optframe._values.signature import signature_of
@@ -42,6 +43,7 @@ class CommonOptions(TypedDict, Generic[X], total=False):
     """The keywords that all four functions take, apart from ``args`` and ``jac``."""
 
     bounds: Bounds | None
+    constraints: Constraints | None
     method: Solver | str
     gtol: Number | None
     until: Until[X] | None

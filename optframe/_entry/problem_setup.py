@@ -66,7 +66,8 @@ def build_objective(
         warn_of_args(args)
     gradient = resolve_gradient(jac)
     caught = exception_types(catch)
-    source = _user_function(fun, gradient, args, layout, caught, squares=squares)
+    kind = ResidualFunction if squares else UserFunction
+    source = user_function(fun, gradient, args, layout, caught, kind=kind)
     if box is not None:
         start = box.clip(start)
     if scale is not None:
@@ -85,7 +86,7 @@ def build_objective(
         executor=differences.executor,
     )
     if isinstance(source, ResidualFunction) or gradient is differences:
-        scheme = Scheme(_with_flat_steps(differences, layout), box, start.size)
+        scheme = Scheme(with_flat_steps(differences, layout), box, start.size)
     if isinstance(source, ResidualFunction):
         if jac_sparsity is not None and source.has_jacobian:
             raise ValueError(
@@ -125,15 +126,16 @@ def resolve_gradient(jac: object) -> object:
     )
 
 
-def _user_function(
+def user_function(
     fun: Callable[..., object],
     gradient: object,
     args: object,
     layout: Layout,
     catch: tuple[type[Exception], ...],
     *,
-    squares: bool,
+    kind: type[UserFunction],
 ) -> Source:
+    """The user's function and its derivative, as a source of some ``kind``."""
     extra = args if isinstance(args, tuple) else (args,)  # As in SciPy.
 
     def of_x_alone(function: Callable[..., object]) -> Callable[..., object]:
@@ -141,9 +143,9 @@ def _user_function(
         return OfFlat(function, layout) if layout.named else function
 
     fun = of_x_alone(fun)
-    if squares and hasattr(gradient, "differentiate"):
+    if issubclass(kind, ResidualFunction) and hasattr(gradient, "differentiate"):
         residuals, jacobian = _from_provider(gradient, fun)
-        return ResidualFunction(residuals, jacobian, paired=False, layout=layout, catch=catch)
+        return kind(residuals, jacobian, paired=False, layout=layout, catch=catch)
     if hasattr(gradient, "differentiate"):
         pair = gradient.differentiate(fun)
         if not callable(pair):
@@ -153,7 +155,6 @@ def _user_function(
             )
         return UserFunction(pair, None, paired=True, layout=layout, catch=catch)
     jac = of_x_alone(gradient) if callable(gradient) else None
-    kind = ResidualFunction if squares else UserFunction
     return kind(fun, jac, paired=gradient is True, layout=layout, catch=catch)
 
 
@@ -162,7 +163,7 @@ def _from_provider(provider: object, fun: Callable[..., object]) -> tuple[Any, A
     name = type(provider).__name__
     if not hasattr(provider, "jacobian"):
         raise TypeError(
-            f"The provider {name} cannot serve least_squares: it has no jacobian method. Leave jac "
+            f"The provider {name} cannot serve least_squares or a constraint: it has no jacobian method. Leave jac "
             "out, for finite differences."
         )
     pair = provider.jacobian(fun)
@@ -174,7 +175,8 @@ def _from_provider(provider: object, fun: Callable[..., object]) -> tuple[Any, A
     return pair
 
 
-def _with_flat_steps(settings: Differences, layout: Layout) -> Differences:
+def with_flat_steps(settings: Differences, layout: Layout) -> Differences:
+    """The same settings, with any steps that were given by name as a flat vector."""
     name = "relative_step" if settings.step is None else "step"
     if not isinstance(given := getattr(settings, name), Mapping):
         return settings

@@ -11,26 +11,24 @@ from optframe._end.covariance import Covariance
 from optframe._end.covariance import prepare as prepare_covariance
 from optframe._end.intervals import prepare as prepare_intervals
 from optframe._end.limits import make_limits
+from optframe._entry.constraint_setup import build_constraints, read_constraints
 from optframe._entry.hessian_setup import report_on_hessian
-from optframe._entry.problem_setup import build_objective
+from optframe._entry.problem_setup import build_objective, exception_types
 from optframe._entry.progress import progress_bar
 from optframe._entry.signatures import Number, Until
 from optframe._journal.file import JournalFile, journal_file
 from optframe._model.ledger import Checks, Ledger
 from optframe._solver.run import Run
-from optframe._step.solver import Solver, get_method, registered_method
+from optframe._step.solver import Solver, default_method, get_method
 from optframe._values.layout import Layout
 from optframe._values.state import State
 from optframe._values.validation import require_callable, require_flag
 
-# Qualified, since somebody's plugin may have had the plain name first.
-_FITTING_METHOD = "polak-optframe:levenberg-marquardt"
 
-
-def chosen_method(method: Solver | str, *, squares: bool) -> Solver:
-    """The solver that ``method`` stands for. A sum of ``squares`` has its own default."""
-    if squares and isinstance(method, str) and method == "auto":
-        return registered_method(_FITTING_METHOD, label="auto")
+def chosen_method(method: Solver | str, *, squares: bool, constrained: bool = False) -> Solver:
+    """The solver that ``method`` stands for."""
+    if isinstance(method, str) and method == "auto":
+        return default_method(squares=squares, constrained=constrained)
     return get_method(method)
 
 
@@ -52,14 +50,17 @@ def start_run(
     progress: bool,
     journal: object,
     intervals: object = None,
+    constraints: object = None,
     **problem: object,
 ) -> Run[Any]:
     """Check the arguments, and evaluate the start. With ``squares``, ``fun`` gives residuals.
 
     The other keywords describe the ``problem``, and go to ``build_objective``.
     """
-    solver = chosen_method(method, squares=squares)
-    ledger = Ledger(checks, [condition.name for condition in solver.conditions])
+    stated = read_constraints(constraints)
+    solver = chosen_method(method, squares=squares, constrained=bool(stated))
+    added = [condition.name for condition in solver.conditions]
+    ledger = Ledger(checks, added, constrained=bool(stated))
     budgets: dict[str, Any] = {"max_iter": max_iter, "max_evals": max_evals, "max_time": max_time}
     limits = make_limits(gtol=cast("float | None", gtol), until=until, **budgets)
     require_flag("history", history)
@@ -69,6 +70,14 @@ def start_run(
         require_callable("callback", callback)
         callbacks.append(callback)
     objective, start = build_objective(fun, x0, squares=squares, **problem)
+    rows = None
+    if stated:
+        rows = build_constraints(stated, objective, start, exception_types(problem["catch"]))
+        if intervals is not None:
+            raise ValueError(
+                "intervals= does not allow for constraints. Use covariance= alone, or solve the "
+                "constraints for some of the variables."
+            )
     prepare_covariance(objective, covariance)
     interval_search = prepare_intervals(intervals, covariance, problem.get("loss"))
     report_on_hessian(objective, ledger)
@@ -92,6 +101,7 @@ def start_run(
             _history=history,
             _covariance=covariance,
             _intervals=interval_search,
+            _constraints=rows,
             _resources=resources,
         )
         if source is not None:

@@ -77,7 +77,7 @@ class Row:
 class Ledger:
     """Collects margins, failures and events, and raises on a failure if asked to."""
 
-    def __init__(self, checks: Checks, added: Sequence[str]) -> None:
+    def __init__(self, checks: Checks, added: Sequence[str], *, constrained: bool = False) -> None:
         if checks not in _CHECKS:
             raise ValueError(unknown_name("value of checks", checks, _CHECKS))
         self.checks = checks
@@ -95,6 +95,8 @@ class Ledger:
             self.local_minimum,
             *self.added,
         ) = self.rows
+        self.feasible = Row("feasible", ratios=True)
+        self.rows += [self.feasible] * constrained
         self.bounded_below.detail = "A run can only disprove this. It cannot prove it."
         self.smooth.detail = (
             "Smoothness is tested only if the run stalls, or F and its slope disagree. A run "
@@ -127,6 +129,16 @@ class Ledger:
         row.verdict = Verdict.VIOLATED if self.checks == "raise" else verdict
         if self.checks == "raise":
             raise ConditionViolated(row.finding())
+
+    def absorb(self, other: "Ledger") -> None:
+        """Take over the measurements and violations of an examination that kept its own record."""
+        for own, row in zip(self.rows, other.rows, strict=False):
+            row.fold()
+            if row.worst is not None and row.failures:
+                self.violation(own, row.worst, row.detail)
+            elif row.worst is not None:
+                own.note(row.worst)
+                own.detail = own.detail or row.detail
 
     def event(self, event: Event) -> None:
         """Record a restart, a repair or an adjustment."""

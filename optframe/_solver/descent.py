@@ -18,7 +18,7 @@ from optframe._step.solver import Solver
 from optframe._values.arrays import Array
 from optframe._values.errors import UndefinedStart
 from optframe._values.state import State
-from optframe._values.status import Ending
+from optframe._values.status import Ending, Status
 
 
 class Descent:
@@ -32,8 +32,8 @@ class Descent:
         x0: Array,
         state: Callable[[], State[Any]],
     ) -> None:
-        start = _first_sample(objective, x0)
-        self._ledger = ledger
+        start = first_sample(objective, x0)
+        self._ledger, self._objective = ledger, objective
         self.operator = LineSearchOperator(solver, objective, ledger, start)
         self.termination = Termination(objective, ledger, self.operator.progress, start, state)
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
@@ -43,6 +43,20 @@ class Descent:
     def here(self) -> Sample:
         """The current point."""
         return self._walk.point
+
+    def answer(self, status: Status) -> Sample:
+        """The point that a result with this status reports."""
+        objective, here = self._objective, self.here
+        best = objective.best_with_gradient or here
+        # A verdict of convergence is about the current point, so that wins a tie in rounding.
+        settled = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
+        tie = here.level - objective.floor.resolution(here.level) if settled else here.fun
+        return here if best.fun >= tie else best
+
+    def differentiate_best(self) -> None:
+        """A run that failed reports its best point, which may be a trial that has no gradient."""
+        assert self._objective.best is not None
+        self._objective.gradient(self._objective.best)
 
     def step(self) -> bool:
         """Take one step. False if the descent check fails."""
@@ -65,7 +79,8 @@ class Descent:
         return self.operator.successor(here, self._move)
 
 
-def _first_sample(objective: Objective, x0: Array) -> Sample:
+def first_sample(objective: Objective, x0: Array) -> Sample:
+    """The start with its gradient, or an error that says why no run can begin there."""
     objective.move_to(x0)
     sample = objective.sample(x0)
     if not math.isfinite(sample.fun):

@@ -8,6 +8,8 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
+from optframe._constraints.iterate import Iterates
+from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
@@ -17,6 +19,7 @@ from optframe._end.ending import STOPPED, halted
 from optframe._end.intervals import Intervals
 from optframe._end.limits import Limits, make_limits
 from optframe._model.ledger import Ledger
+from optframe._solver.constrained_descent import ConstrainedDescent
 from optframe._solver.descent import Descent
 from optframe._solver.snapshots import Snapshots
 from optframe._solver.with_intervals import with_intervals
@@ -50,11 +53,13 @@ class Run(Generic[X_co]):
         _resources: contextlib.ExitStack,
         _covariance: covariance.Covariance | None = None,
         _intervals: Intervals | None = None,
+        _constraints: ConstraintRows | None = None,
     ) -> None:
         self._solver = _solver
         self._objective = _objective
         self._ledger = _ledger
-        self._snapshots = Snapshots(_solver, _objective, _ledger)
+        self._snapshots = Snapshots(_solver, _objective, _ledger, _constraints)
+        self._constraints = _constraints
         self._start: Array | None = _start.ravel()
         self._limits = _limits
         self._callbacks = _callbacks
@@ -175,10 +180,12 @@ class Run(Generic[X_co]):
             scale = self._objective.scale
             self._start, self._descent = rewind.x if scale is None else rewind.x / scale, None
             return self._until_ended(self._begin)
-        best = self._objective.best
-        if self._ending is not None and not self._ending.status.success and best is not None:
+        if self._ending is not None and not self._ending.status.success:
             with contextlib.suppress(Halt, Rewind), np.errstate(all="ignore"):
-                self._objective.gradient(best)
+                if self._descent is not None:
+                    self._descent.differentiate_best()
+                elif self._objective.best is not None:
+                    self._objective.gradient(self._objective.best)
 
     def _measure_covariance(self) -> None:
         """Once the run has succeeded. No failure now takes anything from the verdict."""
@@ -213,11 +220,16 @@ class Run(Generic[X_co]):
         """Evaluate the start if that is still to do, and apply the limits to the current point."""
         if self._descent is None:
             assert self._start is not None
-            parts = self._solver, self._objective, self._ledger
-            self._descent, self._start = Descent(*parts, self._start, self._current_state), None
+            self._descent, self._start = self._descent_from(self._start), None
             if self._records == []:
                 self._records.append(record_of(self._state(0.0)))
         self._ending = self._descent.decide(self._limits)
+
+    def _descent_from(self, start: Array) -> Descent:
+        rest = self._ledger, start, self._current_state
+        if self._constraints is None:
+            return Descent(self._solver, self._objective, *rest)
+        return ConstrainedDescent(self._solver, Iterates(self._objective, self._constraints), *rest)
 
     def _advance(self, steps: float) -> None:
         """The one loop: take a step, show it to the observers, and decide whether to go on."""

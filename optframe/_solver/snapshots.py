@@ -3,11 +3,14 @@
 import contextlib
 import copy
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._end.covariance import Uncertainty
@@ -17,7 +20,7 @@ from optframe._step.solver import Solver
 from optframe._values.history import History, Record
 from optframe._values.result import Result
 from optframe._values.state import State
-from optframe._values.status import Ending, Status
+from optframe._values.status import Ending
 
 
 @attrs.frozen
@@ -27,17 +30,20 @@ class Snapshots:
     solver: Solver
     objective: Objective
     ledger: Ledger
+    constraints: ConstraintRows | None
 
     def state(self, descent: Descent, elapsed: float) -> State:
         """The current point."""
-        objective, point = self.objective, descent.here.point
-        unflatten = objective.layout.unflatten
-        projected = unflatten(objective.gradient_to_user(point.jac))
-        bounds = point.bounds
+        objective, here = self.objective, descent.here
+        unflatten, slopes, violation = objective.layout.unflatten, here.point.jac, 0.0
+        if isinstance(here, Iterate):
+            slopes, violation = here.model.stationarity(), float(here.violations.max(initial=0.0))
+        projected = unflatten(objective.gradient_to_user(slopes))
+        assert here.jac is not None
         return State(
-            unflatten(objective.to_user(point.x)),
-            point.fun,
-            projected if bounds is None else unflatten(objective.gradient_to_user(bounds.jac)),
+            unflatten(objective.to_user(here.x)),
+            here.fun,
+            projected if slopes is here.jac else unflatten(objective.gradient_to_user(here.jac)),
             projected,
             self.ledger.steps,
             objective.nfev,
@@ -46,6 +52,7 @@ class Snapshots:
             descent.operator.info,
             *self.ledger.this_step(),
             nhev=objective.nhev,
+            violation=violation,
         )
 
     def result(
@@ -82,18 +89,25 @@ class Snapshots:
             history=None if records is None else self._history(records),
             covariance=covariance,
             stderr=stderr,
+            **self._under_constraints(sample),
         )
 
     def answer(self, descent: Descent | None, ending: Ending) -> Sample:
         """The point that the result reports."""
         best = self.objective.best_with_gradient or self.objective.best
         assert best is not None
-        if descent is None:
-            return best
-        # A verdict of convergence is about the current point, so that wins a tie in rounding.
-        here, settled = descent.here, ending.status in (Status.CONVERGED, Status.PRECISION_LIMIT)
-        tie = here.level - self.objective.floor.resolution(here.level) if settled else here.fun
-        return here if best.fun >= tie else best
+        return best if descent is None else descent.answer(ending.status)
+
+    def _under_constraints(self, sample: Sample) -> dict[str, Any]:
+        """The fields of a result that tell of the constraints."""
+        if self.constraints is None:
+            return {}
+        multipliers, violation = np.full(self.constraints.lower.size, math.nan), math.nan
+        if isinstance(sample, Iterate):
+            violation = float(sample.violations.max(initial=0.0))
+            if sample.gradient_norm < math.inf:
+                multipliers = sample.model.reached_multipliers()[: multipliers.size]
+        return {"multipliers": self.constraints.split(multipliers), "violation": violation}
 
     def _method(self, descent: Descent | None) -> str:
         if descent is None:

@@ -44,6 +44,7 @@ def checked_proposal(proposal: object, point: Point) -> Direction | Restart:
             and vector.shape == point.x.shape
             and type(proposal.degree) is float
             and proposal.curve is None
+            and proposal.multipliers is None
             and (proposal.info is None or hasattr(proposal.info, "items"))
         ):
             return proposal
@@ -101,7 +102,14 @@ def _converted(proposal: Direction, point: Point) -> Direction:
         raise _wrong("propose", proposal.degree, "a number as the degree")
     if not isinstance(proposal.info, Mapping | None):
         raise _wrong("propose", proposal.info, "a dict as the info")
-    return attrs.evolve(proposal, vector=vector, degree=float(proposal.degree))
+    multipliers = proposal.multipliers
+    if multipliers is not None:
+        count = 0 if point.constraints is None else point.constraints.values.size
+        multipliers = np.asarray(multipliers)
+        if multipliers.dtype.kind not in "iuf" or multipliers.shape != (count,):
+            raise _wrong("propose", multipliers, f"{count} real multiplier(s), one for each row")
+    degree = float(proposal.degree)
+    return attrs.evolve(proposal, vector=vector, degree=degree, multipliers=multipliers)
 
 
 def _wrong(method: str, returned: object, wanted: str) -> WrongAnswer:

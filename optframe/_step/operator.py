@@ -1,6 +1,7 @@
 """Polak's operator A for line-search methods: propose, check, search, verify, and repair."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 
@@ -17,7 +18,7 @@ from optframe._step.plugins import Plugins
 from optframe._step.progress import Progress
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array, norm
-from optframe._values.condition import Transition
+from optframe._values.condition import Condition, Transition
 from optframe._values.direction import Direction, Info, Restart
 from optframe._values.report import Event
 
@@ -83,7 +84,8 @@ class LineSearchOperator:
             return here
         self._objective.move_to(after.x)
         if self._conditions:
-            self._check_added(Transition(here.point, after.point, self._ledger.iteration))
+            transition = Transition(here.point, after.point, self._ledger.iteration)
+            check_added(self._conditions, self.plugins, self._ledger, transition)
         return after
 
     def _propose(self, here: Sample) -> Path:
@@ -157,7 +159,7 @@ class LineSearchOperator:
             self._ledger.repair(
                 self._ledger.sufficient_decrease,
                 change / promised if promised else 0.0,
-                _broken_promise(step.length, change, promised),
+                broken_promise(step.length, change, promised),
                 self.plugins.step_name,
             )
             return self._accept(path, repair.search(path))
@@ -321,16 +323,21 @@ class LineSearchOperator:
         self._ledger.event(Event("restart", reason))
         self.plugins.restart(here.point)
 
-    def _check_added(self, transition: Transition) -> None:
-        for condition, row in zip(self._conditions, self._ledger.added, strict=True):
-            margin = self.plugins.margin(condition, transition)
-            if margin is not None and margin >= 0:
-                row.note(margin)
-            elif margin is not None:
-                self._ledger.violation(row, margin, f"Its margin was {margin:.3g}.")
+
+def check_added(
+    conditions: Sequence[Condition], plugins: Plugins, ledger: Ledger, transition: Transition
+) -> None:
+    """Record the margins of the conditions that the user has added."""
+    for condition, row in zip(conditions, ledger.added, strict=False):
+        margin = plugins.margin(condition, transition)
+        if margin is not None and margin >= 0:
+            row.note(margin)
+        elif margin is not None:
+            ledger.violation(row, margin, f"Its margin was {margin:.3g}.")
 
 
-def _broken_promise(length: float, change: float, promised: float) -> str:
+def broken_promise(length: float, change: float, promised: float) -> str:
+    """What the report says of a step without sufficient decrease."""
     if math.isnan(change):
         return f"The step rule chose a step of {length:.3g}, which is not a positive number."
     if change >= 0:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,15 @@ _MOST_REMEMBERED = 100
 _REACH = 2.0
 # Values contradict slopes only by more than this many roundings.
 _ULPS = 4e3
+
+
+def contradicts(change: Any, first: Any, last: Any, slack: Any) -> Any:
+    """Where F is smooth and convex along a step, its ``change`` lies well between the two that its
+    slopes predict. Noise, kinks and wrong gradients break that. It takes numbers or arrays.
+    """
+    mismatch = change - (first + last) / 2
+    bend = (0.4 + 0.1 * (mismatch > 0)) * abs(last - first)
+    return abs(mismatch) > slack + 0.05 * abs(first) + bend
 
 
 class Progress:
@@ -113,6 +123,12 @@ class Progress:
         else:
             self._count_idleness(before, after, finest, visible=visible)
 
+    def inherit(self, steps: int, fall: float, longest: float, x: Array, jac: Array) -> None:
+        """Go on from a run that began at ``x`` with the gradient ``jac``, in other coordinates."""
+        self.steps, self.first_x, self.first_jac = steps, x, jac
+        self.first_fun += fall
+        self._longest = max(self._longest, longest)
+
     def restarted(self, here: Sample) -> None:
         """Note that the plugins begin afresh at ``here``, and so get a new chance."""
         self.idle_steps, self._flattest = 0, here.gradient_norm
@@ -147,12 +163,8 @@ class Progress:
     def _compare_value_with_slopes(
         self, before: Sample, change: float, first: float, last: float
     ) -> None:
-        """Where F is smooth and convex along a step, its change lies well between the two that the
-        slopes predict. Noise, kinks and wrong gradients break that.
-        """
-        slack, mismatch = self._objective.slack(before.fun, _ULPS), change - (first + last) / 2
-        allowed = slack + 0.05 * abs(first) + (0.5 if mismatch > 0 else 0.4) * abs(last - first)
-        contradicted = abs(mismatch) > allowed
+        slack = self._objective.slack(before.fun, _ULPS)
+        contradicted = contradicts(change, first, last, slack)
         if contradicted or abs(first) > 10 * slack:
             self.disagrees = contradicted
         # On a long step, F's own shape could be the cause.

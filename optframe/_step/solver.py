@@ -111,6 +111,15 @@ def get_method(method: Solver | str) -> Solver:
     return registered_method(method, label=method)
 
 
+def default_method(*, squares: bool, constrained: bool) -> Solver:
+    """What ``"auto"`` stands for. A sum of ``squares`` and constraints have their own methods."""
+    if not (squares or constrained):
+        return get_method("auto")
+    # Qualified, since somebody's plugin may have had the plain name first.
+    name = "sqp" if constrained else "levenberg-marquardt"
+    return registered_method(f"polak-optframe:{name}", label="auto")
+
+
 def registered_method(name: str, *, label: str) -> Solver:
     """The method that is registered as ``name``, under a label."""
     solver = cast(Solver, create("method", name, Solver))

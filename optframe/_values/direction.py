@@ -25,6 +25,9 @@ class Direction:
             of ``t * vector``. ``vector`` is its value at 1, and it must shrink to zero with t.
         negative_curvature: Says that F curves downwards along ``vector``, which then need not slope
             downwards. The core measures that curvature, and asks for the decrease that it predicts.
+        multipliers: Under constraints, one for each row. They say that ``vector`` allows for the
+            constraints, and set the least weights of the penalty function. Without them, the core
+            fits ``vector`` to the constraints.
     """
 
     vector: Array
@@ -32,6 +35,7 @@ class Direction:
     info: Info | None = attrs.field(default=None, kw_only=True)
     curve: Callable[[float], Array] | None = attrs.field(default=None, kw_only=True)
     negative_curvature: bool = attrs.field(default=False, kw_only=True)
+    multipliers: Array | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """The point that plugins see."""
 
+import functools
 from collections.abc import Callable
 from typing import Literal, Protocol, TypeAlias
 
@@ -30,6 +31,55 @@ class SparseJacobian(Protocol):
 
     def solve(self, vector: Array, damping: Array, /) -> Array:
         """Roughly the p with (J'J + diag(damping)) p = vector. Infinite damping holds p at 0."""
+        ...
+
+
+class Linearization(Protocol):
+    """The constraints at a point, stacked as rows in the order given. Only the core implements this."""
+
+    @property
+    def values(self) -> Array:
+        """Each row's value."""
+        ...
+
+    @property
+    def jacobian(self) -> Array:
+        """Their derivatives, m by n."""
+        ...
+
+    @property
+    def lower(self) -> Array:
+        """Each row's lower limit, or ``-inf``."""
+        ...
+
+    @property
+    def upper(self) -> Array:
+        """Each row's upper limit, or ``inf``. An equality has the same for both."""
+        ...
+
+    @property
+    def linear(self) -> Mask:
+        """True for each row that was given as a matrix."""
+        ...
+
+    @property
+    def jac(self) -> Array:
+        """F's whole gradient."""
+        ...
+
+    @property
+    def multipliers(self) -> Array:
+        """The core's estimate for each row: positive at a lower limit, negative at an upper one."""
+        ...
+
+    def step(
+        self, hessian: ArrayLike, /, *, solver: Literal["numpy", "daqp"] = "numpy"
+    ) -> tuple[Array, Array]:
+        """The d with the least g'd + d'Bd/2 within the bounds and the linearized constraints.
+
+        It returns d and the multipliers. Where the constraints conflict, d violates them least.
+        ``hessian`` is B, n by n. Unless it is positive definite, this raises ``LinAlgError``.
+        """
         ...
 
 
@@ -74,10 +124,12 @@ class Point:
     Attributes:
         x: The variables.
         fun: F(x).
-        jac: The gradient. Under bounds it is projected: zero for each held variable.
+        jac: The gradient. Under bounds it is projected: zero for each held variable. Under
+            constraints it is that of the Lagrangian, with a pull towards any that are violated.
         bounds: The box and its held variables, or None when the problem has no bounds.
         rejected: The other trials of the search that led here, for models that can use them. It
             holds only those whose gradient is known, and none above 2,000 variables.
+        constraints: Their values and derivatives, or None when the problem has no constraints.
     """
 
     x: Array
@@ -88,10 +140,12 @@ class Point:
     _run: Callable[[], _Derivatives | None] | None = attrs.field(
         default=None, repr=False, alias="_run"
     )
+    constraints: Linearization | None = attrs.field(default=None, kw_only=True, repr=False)
 
-    def __reduce__(self) -> tuple[type["Point"], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[Callable[..., "Point"], tuple[object, ...]]:
         """A copy holds the values, without the link to the run."""
-        return type(self), (self.x, self.fun, self.jac, self.bounds, self.rejected)
+        make = functools.partial(type(self), constraints=self.constraints)
+        return make, (self.x, self.fun, self.jac, self.bounds, self.rejected)
 
     @property
     def hessian_source(self) -> HessianSource:

@@ -44,6 +44,8 @@ class Result(Generic[X_co]):
             the form of x, with a last axis of two. An open side is infinite, and an end that was
             not found is NaN.
         residuals: For a fit, what its function returns at x: flat, and before any ``loss``.
+        multipliers: An array for each constraint: how fast the least F changes with its limit.
+        violation: The most by which x violates any constraint, in that constraint's own units.
     """
 
     x: X_co
@@ -64,6 +66,8 @@ class Result(Generic[X_co]):
     stderr: X_co | Any = None
     intervals: X_co | Any = None
     residuals: NDArray[Any] | Any = None
+    multipliers: list[Array] = attrs.field(factory=list)
+    violation: float = 0.0
 
     @property
     def success(self) -> bool:
@@ -93,6 +97,7 @@ class Result(Generic[X_co]):
             ("status", f"{self.status.name} ({'success' if self.success else 'no success'})"),
             ("message", self.message),
             ("fun", f"{self.fun:.10g}"),
+            *([("violation", f"{self.violation:.3g}")] if self.multipliers else []),
             *([("x", _shown(self.x))] if self.stderr is None else []),
             ("method", self.method),
             ("cost", f"nit {self.nit}, nfev {self.nfev}, njev {self.njev}{hessians}"),

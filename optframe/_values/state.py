@@ -18,7 +18,8 @@ class State(Generic[X_co]):
         x: The variables.
         fun: F(x).
         jac: The gradient.
-        projected_jac: The gradient, with zero for each variable held at a bound.
+        projected_jac: The gradient, with zero for each variable held at a bound. Under
+            constraints, it is the gradient of the Lagrangian.
         nit: Accepted steps so far.
         nfev: Evaluations of F so far.
         njev: Evaluations of the gradient so far.
@@ -27,6 +28,7 @@ class State(Generic[X_co]):
         events: The restarts, repairs and adjustments of this step.
         margins: This step's margin for each condition that it tested.
         nhev: Calls of ``hess`` or ``hessp`` so far.
+        violation: The most by which x violates any constraint.
     """
 
     x: X_co
@@ -41,3 +43,4 @@ class State(Generic[X_co]):
     events: tuple[Event, ...]
     margins: Mapping[str, float]
     nhev: int = attrs.field(default=0, kw_only=True)
+    violation: float = attrs.field(default=0.0, kw_only=True)

@@ -32,6 +32,8 @@ class Status(enum.Enum):
     """A callback or the user's own criterion ended the run."""
     UNFINISHED = "unfinished"
     """The run is paused, or an exception interrupted it."""
+    INFEASIBLE = "infeasible"
+    """The constraints' violation is at a local minimum above 0."""
 
     @property
     def success(self) -> bool:

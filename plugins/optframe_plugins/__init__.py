@@ -11,6 +11,7 @@ from optframe_plugins.directions.lbfgs import LBFGS
 from optframe_plugins.directions.levenberg_marquardt import LevenbergMarquardt
 from optframe_plugins.directions.newton import Newton
 from optframe_plugins.directions.newton_cg import NewtonCG
+from optframe_plugins.directions.sqp import SQP
 from optframe_plugins.directions.steepest import Steepest
 from optframe_plugins.directions.trust_region import TrustRegion
 from optframe_plugins.steps.armijo import Armijo
@@ -22,6 +23,7 @@ __all__ = [
     "BFGS",
     "DFP",
     "LBFGS",
+    "SQP",
     "Armijo",
     "ConjugateGradient",
     "Cubic",

@@ -26,6 +26,7 @@ def optframe_directions() -> dict[str, Callable[..., of.DirectionGenerator]]:
         "newton": plugins.Newton,
         "newton-cg": plugins.NewtonCG,
         "gauss-newton": plugins.GaussNewton,
+        "sqp": plugins.SQP,
     }
 
 

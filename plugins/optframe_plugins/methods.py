@@ -12,6 +12,8 @@ from optframe_plugins.directions.lbfgs import LBFGS
 from optframe_plugins.directions.levenberg_marquardt import LevenbergMarquardt
 from optframe_plugins.directions.newton import Newton
 from optframe_plugins.directions.newton_cg import NewtonCG
+from optframe_plugins.directions.sqp import SQP, K
+from optframe_plugins.steps.nonmonotone import Nonmonotone
 from optframe_plugins.directions.steepest import Steepest
 from optframe_plugins.directions.trust_region import TrustRegion
 from optframe_plugins.steps.armijo import Armijo
@@ -37,4 +39,5 @@ METHODS = (
     of.Solver(BySize(), _LOOSE, name="auto"),
     of.Solver(LevenbergMarquardt(), Armijo(fraction=1e-4, shrink=0.3), name="levenberg-marquardt"),
     of.Solver(GaussNewton(), Armijo(fraction=1e-4, shrink=0.5), name="gauss-newton"),
+    of.Solver(SQP(), Nonmonotone(memory=K("NM",.5), shrink=K("SHRINK",.3)), name="sqp"),
 )

@@ -10,6 +10,7 @@ from optframe_plugins.directions.hybrid import Hybrid
 from optframe_plugins.directions.lbfgs import LBFGS
 from optframe_plugins.directions.newton import Newton
 from optframe_plugins.directions.newton_cg import NewtonCG
+from optframe_plugins.directions.sqp import SQP
 
 # Where a dense step comes to take milliseconds. In a box it is O(n^2) for each held variable.
 _DENSE_LIMIT, _DENSE_LIMIT_IN_A_BOX = 1000, 400
@@ -58,6 +59,8 @@ class BySize:
 
     def select(self, point: of.Point) -> of.DirectionGenerator:
         """The direction for a run from ``point``."""
+        if point.constraints is not None and self.memory is None and self.initial_inverse is None:
+            return SQP()
         size, bounded = point.x.size, point.bounds is not None
         large = size > (_DENSE_LIMIT_IN_A_BOX if bounded else _DENSE_LIMIT)
         if self.memory is not None:

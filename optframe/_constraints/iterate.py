@@ -1,0 +1,297 @@
+"""A point of a run under constraints, and the linear model of the constraints there."""
+
+import math
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optframe._calls.box import Box
+from optframe._calls.sample import Sample
+from optframe._constraints import quadratic
+from optframe._constraints.quadratic import Rows, Solution
+from optframe._constraints.rows import ConstraintRows
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import EPS, Array, Mask, norm, read_only
+from optframe._values.errors import UndefinedStart
+from optframe._values.spelling import unknown_name
+
+NEAR = 1e-5
+"""A limit or bound counts as reached within this share of its scale."""
+_SOLVERS = {"numpy": quadratic.solve, "daqp": quadratic.solve_by_daqp}
+# A multiplier may be this many times what would balance F's gradient against its row alone.
+_CAP = 1e5
+
+
+class Iterate(Sample):
+    """A sample of F, with the constraints' ``values``.
+
+    Once it has a ``model``, its ``point`` shows plugins the gradient of the Lagrangian.
+
+    Attributes:
+        plain: The objective's own sample.
+        jacobian: The constraints' derivatives, once they are known.
+        stop_rule: Polak's c, once the point is accepted.
+    """
+
+    model: "LinearModel"
+    jacobian: Array | None = None
+    stop_rule: tuple[float, ...] = ()
+
+    def __init__(self, plain: Sample, values: Array, violations: Array) -> None:
+        super().__init__(plain.x, plain.fun)
+        self.plain, self.values, self.violations = plain, read_only(values), violations
+
+
+@attrs.define(eq=False, kw_only=True)
+class LinearModel:
+    """Implements ``Linearization``.
+
+    Attributes:
+        sizes: Each variable's size.
+        scales: The change in each row that moving the variables by their sizes could make.
+        tolerances: The violation of each row that counts as none.
+        rows: What a step must satisfy: the linearized constraints, and then the bounds.
+        metric: The diagonal that stands in for the identity matrix, in the problem's own scales.
+        fallback: The step for that matrix: Pshenichnyi's direction.
+    """
+
+    values: Array
+    jacobian: Array
+    lower: Array
+    upper: Array
+    linear: Mask
+    jac: Array
+    sizes: Array
+    scales: Array
+    tolerances: Array
+    rows: Rows
+    metric: Array
+    fallback: Solution = attrs.field(init=False)
+
+    @property
+    def multipliers(self) -> Array:
+        """Those of the fallback step."""
+        return self.fallback.multipliers[: self.values.size]
+
+    @property
+    def capped(self) -> Mask:
+        """The rows that the fallback step leaves violated, since they conflict with others."""
+        return np.abs(self.multipliers) >= (1 - 1e-9) * self.rows.caps[: self.values.size]
+
+    @property
+    def bound_multipliers(self) -> Array:
+        """The same for each variable's bounds."""
+        count = self.values.size
+        return self.fallback.multipliers[count:] @ self.rows.matrix[count:]
+
+    def step(
+        self, hessian: ArrayLike, /, *, solver: Literal["numpy", "daqp"] = "numpy"
+    ) -> tuple[Array, Array]:
+        """The step of sequential quadratic programming, and its multipliers."""
+        matrix, size = np.asarray(hessian, dtype=np.float64), self.jac.size
+        if matrix.shape != (size, size):
+            raise ValueError(f"step takes a matrix of shape {(size, size)}, not {matrix.shape}")
+        if solver not in _SOLVERS:
+            raise ValueError(unknown_name("solver", solver, _SOLVERS))
+        if not np.isfinite(matrix).all():
+            raise np.linalg.LinAlgError("The matrix is not finite")
+        found = _SOLVERS[solver](self.jac, matrix, self.rows, self.fallback.multipliers)
+        return found.step, found.multipliers[: self.values.size]
+
+    def reached_multipliers(self) -> Array:
+        """The multipliers, for ``rows``, that best balance F's gradient with the limits that x has
+        reached. The fallback's also count limits that its step would reach, and any violation.
+        """
+        rows = self.rows
+        near = NEAR * np.abs(rows.matrix) @ self.sizes
+        lower, upper = np.where(rows.lower >= -near, 0.0, -math.inf), np.where(rows.upper <= near, 0.0, math.inf)
+        cone = rows._replace(lower=lower, upper=upper, caps=rows.caps + math.inf, rounding=0 * near)
+        return quadratic.solve(self.jac, self.metric, cone, self.fallback.multipliers).multipliers
+
+    def stationarity(self) -> Array:
+        """The gradient of the Lagrangian with those multipliers. It is zero at a minimum."""
+        return read_only(self.jac - self.reached_multipliers() @ self.rows.matrix)
+
+    def fitted(self, vector: Array) -> Solution:
+        """The step nearest to one that was proposed without regard to the constraints.
+
+        The fallback's multipliers go on pressing x against the active ones, as bounds hold theirs.
+        """
+        gradient = self.fallback.multipliers @ self.rows.matrix - self.metric * vector
+        return quadratic.solve(gradient, self.metric, self.rows, self.fallback.multipliers)
+
+    def violations_after(self, step: Array) -> Array:
+        """The violations that the model predicts."""
+        values = self.values + self.jacobian @ step
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+    def longest(self, step: Array) -> float:
+        """How many times a step fits within the rows that must hold."""
+        rows, rates = self.rows, self.rows.matrix @ step
+        slack = 10 * (rows.rounding + rows.errors * (np.abs(rows.matrix) @ np.abs(step)))
+        room = np.where(rates > 0, rows.upper + slack, rows.lower - slack)
+        binding = (rows.caps == math.inf) & (rates != 0)
+        return float((room[binding] / rates[binding]).min(initial=math.inf))
+
+
+class Iterates:
+    """Makes the points of one run, and remembers the best feasible one.
+
+    Attributes:
+        best: The feasible point with the lowest F, if there has been one.
+        curvature: F's scale: the change that the Lagrangian's curvature makes across x's size.
+    """
+
+    def __init__(self, objective: Objective, constraints: ConstraintRows) -> None:
+        self.objective, self.constraints = objective, constraints
+        self.best: Iterate | None = None
+        self.curvature = 0.0
+        self._current: LinearModel | None = None
+
+    def begin(self, plain: Sample, values: Array) -> Iterate:
+        """The start, whose F and gradient are known to be finite."""
+        start = Iterate(plain, values, self.constraints.violations(values))
+        slope = norm(self.objective.gradient(plain) * self.objective.sizes(plain.x))
+        self.curvature = slope or abs(plain.fun) or 1.0
+        jacobian = start.jacobian = self.constraints.jacobian(plain.x)
+        if not np.isfinite(jacobian).all():
+            row, column = np.argwhere(~np.isfinite(jacobian))[0].tolist()
+            raise UndefinedStart(
+                f"The Jacobian of {self.constraints.name(row)} is not finite at x0: its derivative "
+                f"by {self.objective.layout.name(column)} is {jacobian[row, column]}. Start from a "
+                "point where it is smooth."
+            )
+        self.linearize(start)
+        self.move_to(start)
+        return start
+
+    def move_to(self, here: Iterate) -> None:
+        """Make a point that has its model the current one."""
+        self.objective.move_to(here.x)
+        self.constraints.move_to(here.x)
+        self._current = here.model
+        self._offer(here, here.model.tolerances)
+
+    def at(self, x: Array, values: Array | None = None) -> Iterate:
+        """Evaluate the constraints, unless their ``values`` are known, and then F if they exist."""
+        if not np.isfinite(x).all():
+            values = np.full(self.constraints.lower.size, math.nan)
+        values = self.constraints.values(x) if values is None else values
+        defined = np.isfinite(values).all()
+        plain = self.objective.sample(x) if defined else Sample(x, math.inf)
+        found = Iterate(plain, values, self.constraints.violations(values))
+        if self._current is not None and found.fun < math.inf:
+            self._offer(found, self._current.tolerances)
+        return found
+
+    def feasible(self, at: Iterate) -> bool:
+        """Whether every constraint holds at a point that has its model."""
+        return bool((at.violations <= at.model.tolerances).all())
+
+    def onto_bounds(self, here: Iterate, x: Array) -> Array:
+        """``x`` within the allowed region, and on any bound that only rounding keeps it from."""
+        x, box = self.objective.clip(x), self.objective.box
+        if box is None:
+            return x
+        rounding = 100 * EPS * (np.abs(here.x) + np.abs(x - here.x).max())
+        rounding = np.minimum(rounding, 1e-12 * here.model.sizes)
+        x = np.where(x - box.lower <= rounding, box.lower, x)
+        return np.where(box.upper - x <= rounding, box.upper, x)
+
+    def differentiate(self, at: Iterate) -> bool:
+        """Give a point its derivatives. False if they are undefined there."""
+        at.jac = self.objective.gradient(at.plain)
+        if not np.isfinite(at.jac).all():
+            return False
+        if at.jacobian is None:
+            at.jacobian = self.constraints.jacobian(at.x)
+        return bool(np.isfinite(at.jacobian).all())
+
+    def refine(self, at: Iterate, *, gradient: bool = True) -> bool:
+        """Turn from forward to central differences, and take them again. True if that was done."""
+        if refined := self.constraints.refine():
+            jacobian = self.constraints.jacobian(at.x)
+            at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
+        refined |= gradient and self.objective.refine(at.plain)
+        return refined and self.linearize(at)
+
+    def learn_curvature(self, before: Iterate, after: Iterate) -> None:
+        """Take F's scale from the change in the Lagrangian's gradient across a step."""
+        old, new = before.model, after.model
+        change = new.jac - old.jac - new.multipliers * ~new.capped @ (new.jacobian - old.jacobian)
+        seen = norm(change * new.sizes) / (norm((after.x - before.x) / new.sizes) or math.inf)
+        if 0 < seen < math.inf:
+            self.curvature = min(max(seen, self.curvature / 10), 10 * self.curvature)
+
+    def linearize(self, at: Iterate) -> bool:
+        """Give a point its derivatives and its model. False if they are undefined there."""
+        objective, constraints = self.objective, self.constraints
+        if not self.differentiate(at):
+            return False
+        jac, jacobian = at.jac, at.jacobian
+        assert jac is not None and jacobian is not None
+        sizes = np.maximum(np.abs(at.x), objective.known.typical)
+        scales = np.abs(jacobian) @ sizes
+        tolerances = constraints.tolerances(at.values, scales)
+        caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations + 1e-300)
+        caps[constraints.linear & (at.violations <= 10 * tolerances)] = math.inf
+        at.model = model = LinearModel(
+            values=at.values,
+            jacobian=read_only(jacobian),
+            lower=constraints.lower,
+            upper=constraints.upper,
+            linear=constraints.linear,
+            jac=jac,
+            sizes=sizes,
+            scales=scales,
+            tolerances=tolerances,
+            rows=self._rows(at, jacobian, scales, caps),
+            metric=self.curvature / sizes**2,
+        )
+        guess = np.zeros(len(model.rows.caps))
+        guess = guess if self._current is None else self._current.fallback.multipliers
+        model.fallback = quadratic.solve(jac, model.metric, model.rows, guess)
+        read_only(model.fallback.multipliers)
+        self._show(at)
+        return True
+
+    def _rows(self, at: Iterate, jacobian: Array, scales: Array, caps: Array) -> Rows:
+        constraints, x = self.constraints, at.x
+        box, reach = self.objective.box, self.objective.max_step
+        box = box if reach is None else Box.around(x, reach, box)
+        rounding = 4 * constraints.rounding(at.values, scales)
+        lower, upper = constraints.lower - at.values, constraints.upper - at.values
+        # A row that must hold may be out by rounding, and could then conflict with a bound.
+        rounding = np.where(caps == math.inf, np.maximum(rounding, at.violations), rounding)
+        rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
+        if box is None:
+            return rows
+        bounded = np.flatnonzero((box.lower > -math.inf) | (box.upper < math.inf))
+        axes, ones = np.zeros((bounded.size, x.size)), np.ones(bounded.size)
+        axes[np.arange(bounded.size), bounded] = 1.0
+        gaps = (box.lower - x)[bounded], (box.upper - x)[bounded]
+        bounds = Rows(axes, *gaps, math.inf * ones, EPS * np.abs(x[bounded]), 10 * EPS * ones)
+        return Rows._make(np.concatenate(pair) for pair in zip(rows, bounds, strict=True))
+
+    def _show(self, at: Iterate) -> None:
+        """Make the point that plugins see."""
+        model, plain = at.model, at.plain.point
+        changes: dict[str, Any] = {"jac": read_only(-model.metric * model.fallback.step)}
+        if (bounds := plain.bounds) is not None:
+            pressed = model.jac - model.multipliers @ model.jacobian
+            box = Box(bounds.lower, bounds.upper)
+            held = box.point(at.x, at.fun, pressed).bounds
+            assert held is not None
+            changes["jac"] = read_only(np.where(held.held, 0.0, changes["jac"]))
+            whole = read_only(np.where(held.held, pressed, changes["jac"]))
+            changes["bounds"] = attrs.evolve(held, jac=whole)
+        at.point = attrs.evolve(plain, constraints=model, **changes)
+        at.gradient_norm = norm(at.point.jac)
+
+    def _offer(self, found: Iterate, tolerances: Array) -> None:
+        if (self.best is None or found.fun < self.best.fun) and (
+            found.violations <= tolerances
+        ).all():
+            self.best = found

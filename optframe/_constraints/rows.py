@@ -1,0 +1,219 @@
+"""All the constraints of one run, stacked as rows. It works in the solver's units, x / x_scale."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.squares import SquaresObjective
+from optframe._values.arrays import EPS, Array, Mask
+from optframe._values.errors import UndefinedStart
+
+MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
+"""The method is dense. Beyond these sizes a step takes many seconds."""
+# A row holds if it is violated by less than this share of its scale, and by less than this much.
+_SHARE, _ABSOLUTE = 1e-9, 1e-8
+# No violation is asked to be below this many roundings.
+_ULPS = 64.0
+# A given Jacobian is wrong if a row of it is out by more than this share.
+_JACOBIAN_RTOL = 1e-3
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """One of the user's constraints: a ``matrix``, or a ``function`` whose residuals are its values.
+
+    Its limits may be one number for all its rows.
+    """
+
+    name: str
+    lower: Array
+    upper: Array
+    matrix: Array | None = None
+    function: SquaresObjective | None = None
+
+
+def require_dense_size(size: int, count: int) -> None:
+    """Refuse a problem of so many variables and rows, if the dense method would crawl on it."""
+    if size > MOST_VARIABLES or size * count > _MOST_ENTRIES:
+        rows = f" and {count:,} constraints" if size <= MOST_VARIABLES else ""
+        raise ValueError(
+            f"The method for constraints is dense. It takes up to {MOST_VARIABLES:,} variables, and "
+            f"a Jacobian of up to {_MOST_ENTRIES:,} entries, but this problem has {size:,} "
+            f"variables{rows}. Use a sparse solver, such as IPOPT (through cyipopt or CasADi) or "
+            "SciPy's trust-constr."
+        )
+
+
+class ConstraintRows:
+    """The values and Jacobian of every row. Their calls are timed and journalled, but not counted.
+
+    Attributes:
+        lower, upper: Each row's limits.
+        linear: Which rows are linear.
+        noise: The error in each row's value, where more than rounding has been seen.
+    """
+
+    def __init__(self, blocks: Sequence[Block], objective: Objective) -> None:
+        self.blocks, self._objective = blocks, objective
+        self._functions = [block.function for block in blocks if block.function is not None]
+        self._counts: list[int] = []
+        self.lower = self.upper = self.noise = np.zeros(0)
+        self.linear: Mask = np.zeros(0, dtype=bool)
+        for number, block in enumerate(blocks):
+            if block.function is not None:
+                block.function.recorder = functools.partial(_recorded, objective, number)
+
+    def begin(self, x: Array) -> Array:
+        """The values at the start, which show how many rows there are."""
+        parts = []
+        for block in self.blocks:
+            try:
+                parts.append(self._values_of(block, x))
+            except UndefinedStart:
+                raise UndefinedStart(
+                    f"The constraint {block.name} is not finite at x0: it returned NaN or inf, or "
+                    "raised an error that catch names. Start from a point where it is defined."
+                ) from None
+            if block.lower.size not in (1, parts[-1].size):
+                raise ValueError(
+                    f"The constraint {block.name} has {parts[-1].size} value(s), but "
+                    f"{block.lower.size} limits. Give one limit for all, or one for each."
+                )
+        self._counts = [part.size for part in parts]
+        require_dense_size(x.size, sum(self._counts))
+        pairs = list(zip(self.blocks, self._counts, strict=True))
+        self.lower = np.concatenate([np.broadcast_to(block.lower, n) for block, n in pairs])
+        self.upper = np.concatenate([np.broadcast_to(block.upper, n) for block, n in pairs])
+        self.linear = self._spread([block.function is None for block in self.blocks])
+        self.noise = np.zeros(self.lower.size)
+        for shared in (self.lower, self.upper, self.linear):
+            shared.setflags(write=False)
+        return np.concatenate(parts)
+
+    def move_to(self, x: Array) -> None:
+        """Make ``x`` the current point."""
+        for function in self._functions:
+            function.move_to(x)
+
+    def values(self, x: Array) -> Array:
+        """Every row's value. Some are NaN where a constraint is undefined."""
+        return np.concatenate([self._values_of(block, x) for block in self.blocks])
+
+    def jacobian(self, x: Array) -> Array:
+        """Their derivatives, a row for each."""
+        with self._calling():
+            parts = [
+                block.matrix if block.function is None else block.function.passing_jacobian(x).matrix
+                for block in self.blocks
+            ]
+        return np.vstack(parts)  # type: ignore[arg-type]
+
+    def refine(self) -> bool:
+        """Turn from forward to central differences. True if any were forward ones."""
+        return any([function.turn_central() for function in self._functions])
+
+    @property
+    def eps(self) -> Array:
+        """The precision of each row's arithmetic."""
+        return self._spread([EPS if b.function is None else b.function.floor.eps for b in self.blocks])
+
+    @property
+    def errors(self) -> Array:
+        """The usual relative error in each row of the Jacobian."""
+        powers = [1.0 if b.function is None else b.function.digits_kept for b in self.blocks]
+        errors: Array = 10 * self.eps ** self._spread(powers)
+        return errors
+
+    @property
+    def given(self) -> Mask:
+        """The rows whose derivatives are the user's, and so may be wrong."""
+        return self._spread([bool(b.function and b.function.given) for b in self.blocks])
+
+    def violations(self, values: Array) -> Array:
+        """How far each value lies beyond its limits."""
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+    def rounding(self, values: Array, scales: Array) -> Array:
+        """The error in each value. ``scales`` are the changes that x's own size would make."""
+        rounding: Array = self.eps * (np.abs(values) + scales) + self.noise
+        return rounding
+
+    def tolerances(self, values: Array, scales: Array) -> Array:
+        """The violation of each row that counts as none."""
+        least = _ULPS * (self.rounding(values, scales) - self.noise) + self.noise
+        return np.maximum(np.minimum(_SHARE * scales, _ABSOLUTE), least)
+
+    def name(self, row: int) -> str:
+        """What messages call a row, such as ``budget`` or ``demand[2]``."""
+        for block, count in zip(self.blocks, self._counts, strict=True):
+            if row < count:
+                return block.name if count == 1 else f"{block.name}[{row}]"
+            row -= count
+        raise IndexError(row)
+
+    def split(self, by_row: Array) -> list[Array]:
+        """A fresh array for each of the user's constraints."""
+        return np.split(by_row.copy(), np.cumsum(self._counts)[:-1])
+
+    def wrong_entry(self, x: Array, jacobian: Array, suspects: Mask) -> str | None:
+        """Compare the given Jacobians of some rows with differences, and say what disagrees."""
+        objective, first = self._objective, 0
+        sizes = objective.sizes(x)
+        for block, count in zip(self.blocks, self._counts, strict=True):
+            rows, first = slice(first, first + count), first + count
+            if not (block.function and block.function.given and suspects[rows].any()):
+                continue
+            with self._calling():
+                measured = block.function.differenced(block.function.sample(x))
+            given, found = jacobian[rows], measured.matrix
+            scales = np.maximum(np.abs(given), np.abs(found)) @ sizes
+            allowed = _JACOBIAN_RTOL * scales[:, None] / sizes + 10 * measured.errors
+            excess = np.nan_to_num(np.abs(given - found) / allowed * (measured.errors > 0))
+            if excess.max() > 1:
+                row, column = divmod(int(excess.argmax()), x.size)
+                unit = 1.0 if objective.scale is None else objective.scale[column]
+                return (
+                    f"the derivative of {self.name(rows.start + row)} by "
+                    f"{objective.layout.name(column)} is given as {given[row, column] / unit:.6g}, "
+                    f"but measures {found[row, column] / unit:.6g}"
+                )
+        return None
+
+    def linear_part(self, kept: Mask, objective: Objective) -> "ConstraintRows":
+        """Some of the linear rows alone, as the constraints of another ``objective``."""
+        matrix = np.vstack([block.matrix for block in self.blocks if block.matrix is not None])
+        block = Block("", self.lower[kept], self.upper[kept], matrix[kept[self.linear]])
+        return ConstraintRows([block], objective)
+
+    def _values_of(self, block: Block, x: Array) -> Array:
+        if block.function is None:
+            assert block.matrix is not None
+            return block.matrix @ x
+        with self._calling():
+            values = block.function.residuals(x)
+        return np.where(np.isfinite(values), values, math.nan)
+
+    def _spread(self, by_block: Sequence[float | bool]) -> np.ndarray:
+        return np.repeat(by_block, self._counts)
+
+    @contextlib.contextmanager
+    def _calling(self) -> Iterator[None]:
+        """No plugin is to be blamed for what the user's code raises."""
+        try:
+            yield
+        except BaseException as error:
+            self._objective.raised = error
+            raise
+
+
+def _recorded(
+    objective: Objective, number: int, kind: str, request: Array, compute: Callable[[], Array]
+) -> Array:
+    """Every call of a constraint passes here, and so keeps to the run's time and its journal."""
+    objective.afford(0)
+    return objective.recorded(f"constraint {number} {kind}", request, compute)

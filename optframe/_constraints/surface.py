@@ -1,0 +1,182 @@
+"""F on the surface of the active constraints, as a problem that has only bounds.
+
+Each active row gives up one variable, its basic one, which is then solved for. In that variable's
+place stands the row's slack, with the row's limits as its bounds. The slope along a slack is the
+row's multiplier, and the curvature is that of the Lagrangian in the null space of the rows. So the
+ending can examine this problem as it does any other.
+
+Reference: J. Abadie and J. Carpentier, in Optimization (R. Fletcher, ed., 1969) 37-47.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from optframe._calls.box import Box
+from optframe._calls.calls import Setting
+from optframe._constraints.basis import choose_basis
+from optframe._constraints.iterate import Iterate, Iterates
+from optframe._derivatives.differences import DifferencedObjective
+from optframe._derivatives.objective import Objective
+from optframe._derivatives.point_queries import PointQueries
+from optframe._derivatives.stencil import Scheme
+from optframe._values.arrays import Array, norm
+from optframe._values.gradient import Differences
+from optframe._values.layout import Layout
+
+_MOST_CORRECTIONS = 15
+# The multipliers correct F for a point that misses the surface. What they leave is about the miss
+# times the distance from the origin, and must be below this many roundings.
+_ROUNDINGS = 1e3
+# Constraints that are not part of the surface may be violated by this share of their scale.
+_LENIENCE = 1e-8
+
+
+class Surface:
+    """Implements ``Source``, in the coordinates z of the surface through ``origin``.
+
+    F is undefined where the surface cannot be found, or violates another constraint.
+
+    Attributes:
+        basis: The active rows, and the variables that they determine.
+        start: The coordinates of the origin.
+        multipliers: Those of the active rows there.
+    """
+
+    def __init__(self, iterates: Iterates, origin: Iterate) -> None:
+        self._iterates, self.origin = iterates, origin
+        self.basis = basis = choose_basis(origin, iterates.objective.box)
+        self._scales = origin.model.scales[basis.rows]
+        self._inverse = np.linalg.inv(origin.model.jacobian[np.ix_(basis.rows, basis.basic)])
+        self.multipliers = origin.model.jac[basis.basic] @ self._inverse
+        self.start = origin.x.copy()
+        self.start[basis.basic] = basis.slacks / self._scales
+        self._points = {self.start.tobytes(): origin}
+
+    @property
+    def eps(self) -> float:
+        """The precision of F."""
+        return self._iterates.objective.floor.eps
+
+    def objective(self) -> Objective:
+        """F over z. Its gradient is exact if F's is, and otherwise differenced on the surface."""
+        whole, size = self._iterates.objective, self.start.size
+        rounding = self._iterates.constraints.rounding(self.origin.values, self.origin.model.scales)
+        setting = Setting(
+            layout=Layout((size,)),
+            box=(box := self._box()),
+            scale=None,
+            max_step=None,
+            paired=False,
+            noise=whole.floor.noise + float(np.abs(self.multipliers) @ rounding[self.basis.rows]),
+            executor=None,
+        )
+        if whole.exact:
+            reduced = Objective(self, self.start, setting)
+        else:
+            scheme = Scheme(Differences("central"), box, size)
+            reduced = DifferencedObjective(self, self.start, setting, scheme)
+        reduced.known.typical[:] = whole.known.typical
+        reduced.known.typical[self.basis.basic] = 1.0
+        reduced.answer_with(PointQueries(reduced))
+        return reduced
+
+    def evaluate(self, z: Array) -> tuple[float, None]:
+        """F at the point of the surface that has these coordinates."""
+        if (found := self.point(z)) is None:
+            return math.nan, None
+        return found.fun - float(self.multipliers @ self._miss(found.values, z)), None
+
+    def gradient(self, z: Array) -> Array:
+        """The reduced gradient."""
+        found = self.point(z)
+        if found is None or not self._iterates.differentiate(found):
+            return np.full(z.size, math.nan)
+        try:
+            reduced, multipliers = self.split_gradient(found)
+        except np.linalg.LinAlgError:
+            return np.full(z.size, math.nan)
+        reduced[self.basis.basic] = multipliers * self._scales
+        return reduced
+
+    def values(self, points: Sequence[Array], executor: Executor) -> Iterator[float]:
+        """F at each point. Each must first be found, so they are evaluated one by one."""
+        return (self.evaluate(z)[0] for z in points)
+
+    def imaginary_parts(
+        self, x: Array, steps: Sequence[tuple[int, float]], executor: Executor | None
+    ) -> Iterator[float]:
+        """No complex point is ever asked of a surface."""
+        raise TypeError("A surface has no complex points")
+
+    def split_gradient(self, at: Iterate) -> tuple[Array, Array]:
+        """The gradient of the Lagrangian, and the multipliers that zero its basic entries."""
+        assert at.jac is not None and at.jacobian is not None
+        jacobian, basic = at.jacobian[self.basis.rows], self.basis.basic
+        multipliers = np.linalg.solve(jacobian[:, basic].T, at.jac[basic])
+        return at.jac - multipliers @ jacobian, multipliers
+
+    def tangent(self, offset: Array) -> Array:
+        """The change in x for a short change in z, or for each row of a matrix of them."""
+        basic, change = self.basis.basic, offset.copy()
+        change[..., basic] = 0.0
+        needed = offset[..., basic] * self._scales
+        needed -= change @ self.origin.model.jacobian[self.basis.rows].T
+        change[..., basic] = needed @ self._inverse.T
+        return change
+
+    def point(self, z: Array) -> Iterate | None:
+        """The point that has these coordinates, or None if F is undefined there."""
+        if (key := z.tobytes()) not in self._points:
+            if (found := self._solve_for_basics(z)) is None:
+                return None
+            self._points[key] = self._iterates.at(*found)
+        return self._points[key] if self._points[key].fun < math.inf else None
+
+    def _solve_for_basics(self, z: Array) -> tuple[Array, Array] | None:
+        """x and the constraints' values, by Broyden's method. It calls the constraints alone."""
+        objective, constraints = self._iterates.objective, self._iterates.constraints
+        origin, model, (rows, basic) = self.origin, self.origin.model, self.basis[:2]
+        x, offset = z.copy(), self.tangent(z - self.start)
+        x[basic] = origin.x[basic] + offset[basic]
+        rounding = constraints.rounding(origin.values, model.scales)[rows]
+        distance = float(np.abs(offset / model.sizes).max())
+        allowed = np.minimum(model.tolerances[rows], _ROUNDINGS * rounding / (distance or 1.0))
+        inverse, step, last = self._inverse, None, math.inf
+        for _ in range(_MOST_CORRECTIONS):
+            inside = objective.clip(x)
+            if (np.abs(inside - x) > _LENIENCE * model.sizes).any() or not np.isfinite(x).all():
+                return None
+            miss = self._miss(values := constraints.values(inside), z)
+            # Further out, the terms are larger, and so is their rounding.
+            if (np.abs(miss) <= allowed + 8 * (1 + distance) * rounding).all():
+                lenience = 10 * model.tolerances + _LENIENCE * model.scales * ~model.linear
+                violated = ~(constraints.violations(values) <= lenience * (1 + distance))
+                return None if violated.any() else (inside, values)
+            if not (size := norm(miss / self._scales)) < last:
+                return None
+            correction = -inverse @ miss
+            if step is not None:
+                weights = step / model.sizes[basic] ** 2
+                factor = 1 / (weights @ (step - correction))
+                inverse = inverse + np.outer(correction * factor, weights @ inverse)
+                correction = -inverse @ miss
+            x, step, last = inside.copy(), correction, size
+            x[basic] += step
+        return None
+
+    def _miss(self, values: Array, z: Array) -> Array:
+        """It is measured from the origin, whose own violation counts as none."""
+        rows, basic = self.basis[:2]
+        miss: Array = (values - self.origin.values)[rows] - (z - self.start)[basic] * self._scales
+        return miss
+
+    def _box(self) -> Box:
+        basis, box, model = self.basis, self._iterates.objective.box, self.origin.model
+        endless = np.full(self.start.size, math.inf)
+        lower, upper = (-endless, endless) if box is None else (box.lower.copy(), box.upper.copy())
+        lower[basis.basic] = (model.lower[basis.rows] - basis.limits) / self._scales
+        upper[basis.basic] = (model.upper[basis.rows] - basis.limits) / self._scales
+        return Box(*(np.where(basis.pinned, self.start, side) for side in (lower, upper)))
