@@ -76,6 +76,11 @@ class LinearModel:
         return self.fallback.multipliers[: self.values.size]
 
     @property
+    def prices(self) -> Array:
+        """The multiplier with which each row alone could balance F's gradient."""
+        return self.rows.caps[: self.values.size] / _CAP
+
+    @property
     def capped(self) -> Mask:
         """The rows that the fallback step leaves violated, since they conflict with others."""
         return np.abs(self.multipliers) >= (1 - 1e-9) * self.rows.caps[: self.values.size]
@@ -130,7 +135,7 @@ class LinearModel:
     def longest(self, step: Array) -> float:
         """How many times a step fits within the rows that must hold."""
         rows, rates = self.rows, self.rows.matrix @ step
-        slack = 10 * (rows.rounding + rows.errors * (np.abs(rows.matrix) @ np.abs(step)))
+        slack = quadratic.slack(rows, step)
         room = np.where(rates > 0, rows.upper + slack, rows.lower - slack)
         binding = (rows.caps == math.inf) & (rates != 0)
         return float((room[binding] / rates[binding]).min(initial=math.inf))
@@ -236,7 +241,7 @@ class Iterates:
         scales = np.abs(jacobian) @ sizes
         tolerances = constraints.tolerances(at.values, scales)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations + 1e-300)
-        caps[constraints.linear & (at.violations <= 10 * tolerances)] = math.inf
+        caps[constraints.linear & (at.violations <= tolerances)] = math.inf
         at.model = model = LinearModel(
             values=at.values,
             jacobian=read_only(jacobian),
@@ -263,8 +268,6 @@ class Iterates:
         box = box if reach is None else Box.around(x, reach, box)
         rounding = 4 * constraints.rounding(at.values, scales)
         lower, upper = constraints.lower - at.values, constraints.upper - at.values
-        # A row that must hold may be out by rounding, and could then conflict with a bound.
-        rounding = np.where(caps == math.inf, np.maximum(rounding, at.violations), rounding)
         rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
         if box is None:
             return rows

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optframe._values.arrays import EPS, Array, norm
+from optframe._values.arrays import EPS, Array, Mask, norm
 from optframe._values.extras import optional_import
 
 # A unit normal with less than this outside the span of the active ones depends on them.
@@ -98,11 +98,16 @@ def solve_by_daqp(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> 
     return solve(gradient, hessian, rows, multipliers if flag == 1 else guess)
 
 
-def holds(rows: Rows, step: Array) -> np.ndarray:
-    """Which rows a step satisfies, but for rounding."""
+def slack(rows: Rows, step: Array) -> Array:
+    """The violation of each row that rounding in a step explains."""
+    sums: Array = np.abs(rows.matrix).sum(axis=1)
+    return 10 * rows.rounding + _DEPENDENT * sums * float(np.abs(step).max())
+
+
+def holds(rows: Rows, step: Array) -> Mask:
+    """Which rows a step satisfies, but for that."""
     values = rows.matrix @ step
-    slack = 10 * (rows.rounding + rows.errors * (np.abs(rows.matrix) @ np.abs(step)))
-    satisfied: np.ndarray = (values >= rows.lower - slack) & (values <= rows.upper + slack)
+    satisfied: Mask = np.maximum(rows.lower - values, values - rows.upper) <= slack(rows, step)
     return satisfied
 
 

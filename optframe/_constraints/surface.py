@@ -127,15 +127,23 @@ class Surface:
         change[..., basic] = needed @ self._inverse.T
         return change
 
+    def feasible_point(self, z: Array) -> Iterate | None:
+        """The same, but close enough to the surface to be an answer."""
+        found = self.point(z)
+        if found is None or (found.violations <= 2 * self.origin.model.tolerances).all():
+            return found
+        closer = self._solve_for_basics(z, self.origin.model.tolerances[self.basis.rows])
+        return closer and self._iterates.at(*closer)
+
     def point(self, z: Array) -> Iterate | None:
         """The point that has these coordinates, or None if F is undefined there."""
         if (key := z.tobytes()) not in self._points:
-            if (found := self._solve_for_basics(z)) is None:
+            if (found := self._solve_for_basics(z, _LENIENCE * self._scales)) is None:
                 return None
             self._points[key] = self._iterates.at(*found)
         return self._points[key] if self._points[key].fun < math.inf else None
 
-    def _solve_for_basics(self, z: Array) -> tuple[Array, Array] | None:
+    def _solve_for_basics(self, z: Array, allowed: Array) -> tuple[Array, Array] | None:
         """x and the constraints' values, by Broyden's method. It calls the constraints alone."""
         objective, constraints = self._iterates.objective, self._iterates.constraints
         origin, model, (rows, basic) = self.origin, self.origin.model, self.basis[:2]
@@ -143,7 +151,7 @@ class Surface:
         x[basic] = origin.x[basic] + offset[basic]
         rounding = constraints.rounding(origin.values, model.scales)[rows]
         distance = float(np.abs(offset / model.sizes).max())
-        allowed = np.minimum(model.tolerances[rows], _ROUNDINGS * rounding / (distance or 1.0))
+        allowed = np.minimum(allowed, _ROUNDINGS * rounding / (distance or 1.0))
         inverse, step, last = self._inverse, None, math.inf
         for _ in range(_MOST_CORRECTIONS):
             inside = objective.clip(x)

@@ -106,7 +106,9 @@ class SurfaceWording(messages.Wording):
         if not model.free.any():
             return "x is a local minimum: the constraints and bounds determine every variable."
         surface, at = self._surface, self._point(here)
-        misses = at.violations[surface.basis.rows]
+        misses = np.abs(at.values[surface.basis.rows] - surface.basis.limits)
+        misses *= surface.basis.slacks == 0
+        misses *= here.x[surface.basis.basic] == 0
         return super().minimum(here, model, max(left, np.abs(surface.multipliers) @ misses))
 
     def runaway(self, here: Sample, direction: Array) -> str:

@@ -440,7 +440,7 @@ class ConstrainedTermination:
         move, ending = inner.examine_once(now._replace(here=start), lingers=self._lingers)
         self._lingers, self.minimum = inner.lingers, inner.minimum
 
-        after = here if move is None else surface.point(move.to.x)
+        after = here if move is None else surface.feasible_point(move.to.x)
         if after is None or not (after is here or iterates.linearize(after)):
             after, ending = here, Ending(Status.STALLED, messages.NO_MULTIPLIERS)
         if ending is not None and ending.status.success and pulls_off_a_limit(surface, after):

@@ -74,7 +74,7 @@ def least_violation(iterates: Iterates, here: Iterate) -> Restored:
     """
     whole, constraints, model = iterates.objective, iterates.constraints, here.model
     kept = model.rows.caps[: here.values.size] == np.inf
-    scales = model.scales + here.violations
+    scales = np.maximum(model.scales, here.violations / 1e3)
     weights = ~kept / np.where(scales > 0, scales, 1.0)
     limits = make_limits(gtol=None, until=None, max_iter=_MOST_STEPS, max_evals=None, max_time=None)
 

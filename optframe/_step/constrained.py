@@ -98,6 +98,7 @@ class ConstrainedOperator:
         else:
             caps = model.rows.caps[: needed.size]
             needed = np.fmax(K("FB",1)*needed, np.minimum(np.abs(proposal.multipliers), caps))
+        needed = np.maximum(needed, K("FLOOR",0) * np.where(model.prices < math.inf, model.prices, 0))
         if not quadratic.holds(model.rows, vector)[model.rows.caps == math.inf].all():
             detail = "The step leaves the bounds, or a linear constraint that has been met."
             ledger.repair(ledger.gradient_related, 0.0, detail, name)

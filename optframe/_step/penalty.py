@@ -46,7 +46,7 @@ class Penalty:
         """With no weight below its multiplier, which makes the penalty exact (Powell, 1978)."""
         needed, weights = np.abs(multipliers), self.weights
         if falls := self.falls < _MOST_FALLS and bool((weights > _MARGIN * needed).any()):
-            weights = _KEEP * weights + (1 - _KEEP) * needed
+            weights = np.maximum(_KEEP * weights + (1 - _KEEP) * needed, K("ALWAYS",1)*needed)
         elif (weights >= needed).all():
             return self
         weights = np.where(weights < needed, _MARGIN * needed, weights)

@@ -43,11 +43,17 @@ class SQP:
 
 
 class _Pair(NamedTuple):
-    """A step, and the changes across it in F's gradient and in the nonlinear rows' Jacobian."""
+    """A step, and the changes across it that the known curvature does not account for.
+
+    Attributes:
+        gradient: In F's gradient. In a fit it is in proportion to the ``residuals``' norm.
+        jacobian: In the Jacobian of the nonlinear rows.
+    """
 
     step: of.Array
     gradient: of.Array
     jacobian: of.Array
+    residuals: float
 
 
 class _SQPRun:
@@ -55,37 +61,55 @@ class _SQPRun:
         assert point.constraints is not None
         self.solver = settings.solver
         self.pairs: deque[_Pair] = deque(maxlen=settings.memory)
-        self.previous = point
+        self.previous, self.vector = point, np.zeros(point.x.size)
         self.multipliers = point.constraints.multipliers
         self.units = np.maximum(np.abs(point.x), 1.0) ** -K("UNITS",2)
         slope = np.sqrt(point.constraints.jac**2 @ (1 / self.units))
         self.scale = (slope or 1.0) * K("FIRST",1)
+        self.damping = K("MU",1e-3)
+        self.jacobian = None if point.residuals is None else point.jacobian()
 
     def propose(self, point: of.Point) -> of.Direction | of.Restart:
-        before, now = self.previous.constraints, point.constraints
-        assert before is not None and now is not None
-        if (step := point.x - self.previous.x).any():
-            change = (now.jacobian - before.jacobian)[~now.linear]
-            self.pairs.append(_Pair(step, now.jac - before.jac, change))
-        self.previous = point
+        assert point.constraints is not None
+        self._learn(point)
         try:
-            vector, self.multipliers = now.step(self._hessian(now), solver=self.solver)
-            if K("TWICE",0) and self.pairs and not now.linear.all():
-                vector, self.multipliers = now.step(self._hessian(now), solver=self.solver)
+            self.vector, self.multipliers = point.constraints.step(self._hessian(point), solver=self.solver)
         except np.linalg.LinAlgError:
             return of.Restart("rounding has spoilt the matrix")
-        return of.Direction(vector, multipliers=self.multipliers)
+        return of.Direction(self.vector, multipliers=self.multipliers)
 
-    def _hessian(self, now: of.Linearization) -> of.Array:
+    def _learn(self, point):
+        before, now = self.previous.constraints, point.constraints
+        if (step := point.x - self.previous.x).any():
+            change = (now.jacobian - before.jacobian)[~now.linear]
+            gradient, size = now.jac - before.jac, 1.0
+            if point.residuals is not None:
+                old, self.jacobian = self.jacobian, point.jacobian()
+                gradient, size = point.residuals @ (self.jacobian - old), math.sqrt(point.fun)
+                cut = step @ step < 0.8 * (self.vector @ self.vector)
+                self.damping = min(max(self.damping * (10 if cut else 0.1), 1e-12), 1e3)
+            elif point.hessian_source in ("hess", "hessp"):
+                gradient = 0 * gradient
+            self.pairs.append(_Pair(step, gradient, change, size))
+        self.previous = point
+
+    def _hessian(self, point) -> of.Array:
+        now = point.constraints
         weights = self.multipliers[~now.linear]
-        pairs = [(pair.step, pair.gradient - weights @ pair.jacobian) for pair in self.pairs]
-        scale, mode = self.scale, K("MODE",1)
-        cs = [(abs(s @ y) / (s @ (self.units * s)), np.sqrt(y @ (y / self.units) / (s @ (self.units * s)))) for s, y in pairs]
-        cs = [c[int(K("WHICH",0))] for c in cs]
-        cs = [c for c in cs if c > 1e-6 * self.scale*K("TINY",1)]
-        if cs:
+        size = 1.0 if point.residuals is None else math.sqrt(point.fun)
+        pairs = [(p.step, p.gradient * min(1, size / (p.residuals or 1)) - weights @ p.jacobian) for p in self.pairs]
+        if point.residuals is not None:
+            known = self.jacobian.T @ self.jacobian
+            matrix = known + np.diag(self.damping * (known.diagonal() + (2 * point.fun or 1e-300) * self.units))
+            pairs = [(s, y + matrix @ s) for s, y in pairs[-int(K("FITMEM",30)):]]
+        else:
+          scale, mode = self.scale, K("MODE",1)
+          cs = [(abs(s @ y) / (s @ (self.units * s)), np.sqrt(y @ (y / self.units) / (s @ (self.units * s)))) for s, y in pairs]
+          cs = [c[int(K("WHICH",0))] for c in cs]
+          cs = [c for c in cs if c > 1e-6 * self.scale*K("TINY",1)]
+          if cs:
             scale = {0: scale, 1: cs[-1], 2: cs[0], 3: np.exp(np.mean(np.log(cs))), 4: min(cs), 5:np.exp(np.mean(np.log(cs[-5:])))}[int(mode)]
-        matrix = np.diag(scale * self.units)
+          matrix = np.diag(scale *K("FAC",1)* self.units)
         for s, y in pairs:
             bs = matrix @ s
             sbs, sy = s @ bs, s @ y
