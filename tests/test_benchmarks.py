@@ -40,12 +40,13 @@ def test_markdown():
 
 
 def test_the_page_gets_each_figure_once_and_no_target():
-    goals = [Goal("in the table", 0.25, at_most=0.2), Goal("elsewhere", 1.0, at_least=0.75)]
+    goals = [
+        Goal("in the table", 0.25, at_most=0.2),
+        Goal("elsewhere", 1.0, at_least=0.75, on_page=True),
+    ]
     findings = Findings([Table(["cost", "count"], [[0.25, 1]])], goals)
     assert all(word in findings.text() for word in ("<= 0.2", "MISSED", ">= 0.75", "met"))
-    assert findings.markdown().endswith(
-        "| 0.25 | 1 |\n\n| measure | measured |\n| --- | --- |\n| elsewhere | 1 |"
-    )
+    assert findings.markdown().endswith("| 0.25 | 1 |\n\n- elsewhere: 1")
     assert not any(word in page.read() for word in ("MISSED", "| met |", "| target |"))
 
 

@@ -63,7 +63,7 @@ def run(options):
         Goal("wrong errors", card.count("wrong errors"), at_most=0),
         Goal("calls against SciPy, where both find it", card.calls_ratio("found"), at_most=1.1),
     ]
-    return Findings([card.table()], goals, details=card.details())
+    return Findings([card.table(card.calls_ratio("found"))], goals, details=card.details())
 
 
 def _counted(solve, case, **options):

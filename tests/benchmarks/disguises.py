@@ -57,9 +57,8 @@ def run(options):
         Goal("false verdicts", card.count("false success", "false failure"), at_most=3),
         Goal("overstated", card.count("overstated"), at_most=7),
     ]
-    ratio = card.calls_ratio("right", "overstated")
-    note = f"Where both truly succeed, optframe makes {ratio:.3g} times SciPy's calls."
-    return Findings([card.table()], goals, [note], card.details())
+    table = card.table(card.calls_ratio("right", "overstated"))
+    return Findings([table], goals, details=card.details())
 
 
 def _graded(case, result):

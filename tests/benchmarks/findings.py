@@ -25,21 +25,21 @@ def figure(value):
 
 @attrs.frozen
 class Goal:
-    """A measured figure and its target. A figure that could not be measured (NaN) misses."""
+    """A measured figure and its target. A figure that could not be measured (NaN) misses.
+
+    Attributes:
+        on_page: Whether the manual shows the figure, because it cannot be read from the tables.
+    """
 
     measure: str
     measured: float
     at_most: float = math.inf
     at_least: float = -math.inf
+    on_page: bool = False
 
     @property
     def met(self):
         return self.at_least <= self.measured <= self.at_most
-
-    def is_among(self, cells):
-        """Whether a cell holds this very figure. A ratio of 1.0 is not a count of 1."""
-        is_count = isinstance(self.measured, int)
-        return any(cell == self.measured and isinstance(cell, int) == is_count for cell in cells)
 
     def row(self):
         upper = self.at_most < math.inf
@@ -84,11 +84,10 @@ class Findings:
         return "\n\n".join([*tables, *self.notes])
 
     def markdown(self):
-        """For the manual: no targets, but any goal's figure that no table holds already."""
-        cells = [cell for table in self.tables for row in table.rows for cell in row]
-        rest = [[goal.measure, goal.measured] for goal in self.goals if not goal.is_among(cells)]
-        tables = (*self.tables, Table(["measure", "measured"], rest))
-        return "\n\n".join([*(table.markdown() for table in tables if table.rows), *self.notes])
+        """For the manual, without the targets."""
+        tables = [table.markdown() for table in self.tables if table.rows]
+        figures = [f"- {g.measure}: {figure(g.measured)}" for g in self.goals if g.on_page]
+        return "\n\n".join(filter(None, [*tables, "\n".join(figures), *self.notes]))
 
 
 def cost_table(comparison, references):

@@ -48,7 +48,7 @@ def certified_fits(quick):
         [f"NIST, {len(rows)} runs", "optframe", "SciPy"],
         [
             ["four digits in every parameter", *solved],
-            ["success with fewer", *false],
+            ["false successes", *false],
             ["fewest digits in a standard error", errors, math.nan],
             ["calls against SciPy, geometric mean", calls, math.nan],
             ["calls against SciPy, median", float(np.median(ratios)), math.nan],

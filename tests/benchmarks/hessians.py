@@ -152,7 +152,8 @@ def _large(names):
         rows.append([name, problem[1].size, ours, peer, theirs, ratio])
     mean = geometric_mean(row[-1] for row in rows)
     header = ["workload", "n", "newton-cg: calls and products", "peer", "the peer's", "ratio"]
-    return Table(header, rows), [Goal("newton-cg: cost against its peer", mean, at_most=0.9)]
+    goal = Goal("newton-cg: cost against its peer", mean, at_most=0.9, on_page=True)
+    return Table(header, rows), [goal]
 
 
 class Spectral:
@@ -205,7 +206,7 @@ def _spectral():
     header = ["spectral direction", "steps with nonmonotone", "steps of a plain loop"]
     return Table(header, [["quadratic, n = 50, condition 1e4", ours, plain]]), [
         Goal("nonmonotone: steps against the plain loop", ours / plain, at_most=1.3),
-        Goal("nonmonotone: failed conditions", failures, at_most=0),
+        Goal("nonmonotone: failed conditions", failures, at_most=0, on_page=True),
     ]
 
 

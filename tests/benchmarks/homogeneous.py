@@ -68,7 +68,7 @@ def run(options):
             for label, group in (groups | {"all": cases}).items()
         ]
         solved = [sum(costs[solver] < math.inf for *_, costs in cases) for solver in SOLVERS]
-        rows.append([f"solved, of {len(cases)}", *solved])
+        rows.append([f"reaches b, of {len(cases)}", *solved])
         tables.append(Table([f"calls / (n + 3), offset {offset}", *SOLVERS], rows))
         ours = relative_cost(cases, "auto")
         goals.append(Goal(f"auto: calls / (n + 3), offset {offset}", ours, at_most=2))

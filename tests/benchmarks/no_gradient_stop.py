@@ -32,7 +32,7 @@ def run(options):
         ]
         for solver, own in runs.items()
     ]
-    header = ["solver", f"ends at the minimum, of {len(names)}", "successes"]
+    header = ["solver", f"solved, of {len(names)}", "successes"]
     table = Table([*header, f"calls against {BFGS}"], rows)
     goal = Goal(f"auto: calls against {BFGS}", ratios["auto"], at_most=1)
     details = Table(["problem", *SOLVERS], [[name, *map(_cell, found[name])] for name in names])

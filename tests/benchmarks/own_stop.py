@@ -15,7 +15,8 @@ LARGE = many_variables.WORKLOADS
 PROBLEMS = SMALL | LARGE
 SOLVERS = ("auto", "SciPy")
 _QUICK = ("probit", "sparse-code", "resonance", "silver-icosahedron", "phase-field")
-_GRACE = 10  # Added to the reach in the worst tail, since any stop takes a few calls to confirm.
+_GRACE = 10  # Added to the reach in the worst case, since any stop takes a few calls to confirm.
+_LONGEST = f"largest stop / (reach + {_GRACE})"
 
 
 @attrs.frozen
@@ -59,19 +60,19 @@ def _cost(run, target):
 def summary(costs, peers):
     """A solver's figures, from its costs and the peer's on the same workloads."""
     pairs = list(zip(costs, peers, strict=True))
-    # A run that reached the minimum and never stopped has a tail; one that stopped short has none.
+    # A run that reached the minimum and never stopped counts; one that stopped short does not.
     reached = [cost for cost in costs if cost.reach <= cost.stop]
     return {
-        "ends at the minimum": sum(cost.at_minimum for cost in costs),
-        "solved": sum(cost.solved for cost in costs),
-        "reach cost": geometric_mean(
+        "solved": sum(cost.at_minimum for cost in costs),
+        "solved, with success": sum(cost.solved for cost in costs),
+        "cost against SciPy": geometric_mean(
             a.reach / b.reach for a, b in pairs if a.reach + b.reach < math.inf
         ),
-        "stop cost": geometric_mean(
+        "calls against SciPy": geometric_mean(
             a.stop / b.stop for a, b in pairs if a.reach <= a.stop and b.at_minimum
         ),
-        "tail": geometric_mean(cost.stop / cost.reach for cost in reached),
-        "worst tail": largest(cost.stop / (cost.reach + _GRACE) for cost in reached),
+        "stop / reach": geometric_mean(cost.stop / cost.reach for cost in reached),
+        _LONGEST: largest(cost.stop / (cost.reach + _GRACE) for cost in reached),
     }
 
 
@@ -103,11 +104,11 @@ def _measure(name):
 
 def _goals(size, figures, count):
     if size == "large":
-        return [Goal("large: tail", figures["tail"], at_most=1.4)]
+        return [Goal("large: stop / reach", figures["stop / reach"], at_most=1.4)]
     return [
-        Goal("small: solved", figures["solved"], at_least=count),
-        Goal("small: stop cost", figures["stop cost"], at_most=0.85),
-        Goal("small: worst tail", figures["worst tail"], at_most=2.5),
+        Goal("small: solved, with success", figures["solved, with success"], at_least=count),
+        Goal("small: calls against SciPy", figures["calls against SciPy"], at_most=0.85),
+        Goal(f"small: {_LONGEST}", figures[_LONGEST], at_most=2.5),
     ]
 
 

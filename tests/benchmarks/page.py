@@ -29,7 +29,7 @@ def write(bodies):
 
 def readme_for(text):
     """The README, with its figures taken from this ``text`` of the page."""
-    return rewritten(README.read_text(encoding="utf-8"), {"headline": headline.markdown(text)})
+    return rewritten(README.read_text(encoding="utf-8"), headline.regions(text))
 
 
 def rewritten(text, bodies):

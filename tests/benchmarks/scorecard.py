@@ -9,6 +9,12 @@ import numpy as np
 
 from tests.benchmarks.findings import Table, geometric_mean
 
+_PLURALS = {
+    "failure": "failures",
+    "false success": "false successes",
+    "false failure": "false failures",
+}
+
 
 @attrs.frozen
 class Graded:
@@ -56,12 +62,14 @@ class Scorecard:
             if trial.ours.grade in grades and trial.theirs.grade == self.grades[0]
         )
 
-    def table(self):
-        rows = [
-            ["optframe", *self._counts(trial.ours for trial in self.trials)],
-            ["SciPy", *self._counts(trial.theirs for trial in self.trials)],
-        ]
-        return Table([f"{len(self.trials):,} runs", *self.grades], rows)
+    def table(self, calls=None):
+        """The count of each grade, and the ratio of ``calls`` if that is given."""
+        header = [f"{len(self.trials):,} runs", *(_PLURALS.get(g, g) for g in self.grades)]
+        ours = ["optframe", *self._counts(trial.ours for trial in self.trials)]
+        theirs = ["SciPy", *self._counts(trial.theirs for trial in self.trials)]
+        if calls is None:
+            return Table(header, [ours, theirs])
+        return Table([*header, "calls against SciPy"], [[*ours, calls], [*theirs, 1]])
 
     def details(self):
         """Our grades for each tag, and then each run of ours that missed the best grade."""

@@ -109,5 +109,5 @@ def sparse_fits(quick):
     header = ["sparse fit", "seconds", "SciPy's", "ratio", "F", "SciPy's F", "status"]
     return Table(header, rows), [
         Goal("time of a sparse fit against SciPy", max(row[3] for row in rows), at_most=1.0),
-        Goal("memory a nonzero, at four times the size", max(growth), at_most=1.2),
+        Goal("memory a nonzero, at four times the size", max(growth), at_most=1.2, on_page=True),
     ]
