@@ -1,12 +1,16 @@
-"""Tells the API reference what it cannot read from the source: examples, and built signatures."""
+"""Tells the API reference what it cannot read from the source: examples, signatures, types."""
 
 import ast
+import copy
+import dataclasses
 import inspect
 import pkgutil
 import re
 import textwrap
 
 import griffe
+
+import optframe
 
 
 class Examples(griffe.Extension):
@@ -41,7 +45,66 @@ class Options(griffe.Extension):
         for name, real in inspect.signature(pkgutil.resolve_name(func.path)).parameters.items():
             if name not in func.parameters:
                 source = ast.parse(real.annotation, mode="eval").body
-                func.parameters.add(_parameter(real, griffe.get_expression(source, listing)))
+                annotation = _written_out(griffe.get_expression(source, listing))
+                func.parameters.add(_parameter(real, annotation))
+
+
+class PrivateNames(griffe.Extension):
+    """Writes out the aliases and constants that have no public name, and so no entry to look up."""
+
+    def on_package(self, *, pkg, **_):
+        for obj in _objects(pkg):
+            if obj.is_function:
+                obj.returns = _written_out(obj.returns)
+                for parameter in obj.parameters:
+                    parameter.annotation = _written_out(parameter.annotation)
+                    parameter.default = _written_out(parameter.default)
+            elif obj.is_attribute:
+                obj.annotation, obj.value = _written_out(obj.annotation), _written_out(obj.value)
+
+
+def _objects(parent):
+    for member in parent.members.values():
+        if not member.is_alias:
+            yield member
+            yield from _objects(member)
+
+
+def _written_out(node, inside=()):
+    """A copy of an expression. ``inside`` are the aliases that are being written out already."""
+    if isinstance(node, list | tuple):
+        return [_written_out(item, inside) for item in node]
+    if isinstance(node, griffe.ExprName):
+        return _definition(node, inside)
+    if isinstance(node, griffe.ExprSubscript):
+        left = _written_out(node.left, inside)
+        if left is not node.left:  # A generic alias, whose own variables stand for the arguments.
+            return left
+    if not isinstance(node, griffe.Expr) or isinstance(node, griffe.ExprAttribute):
+        return node
+    node = copy.copy(node)
+    for field in dataclasses.fields(node):
+        if field.name != "function":  # A keyword points back to its call.
+            setattr(node, field.name, _written_out(getattr(node, field.name), inside))
+    return node
+
+
+def _definition(name, inside):
+    path = name.canonical_path
+    if not path.startswith("optframe._") or name.name in optframe.__all__ or path in inside:
+        return name
+    try:
+        found = name.parent.modules_collection[path]
+        found = found.final_target if found.is_alias else found
+    except (KeyError, griffe.AliasResolutionError):
+        return name
+    if found.is_class:
+        return "Callable" if "__call__" in found.members else name
+    if not found.is_attribute or found.value is None:
+        return name
+    if str(found.value).startswith("TypeVar"):
+        return "Any"
+    return _written_out(found.value, (*inside, path))
 
 
 def _parameter(real, annotation=None):

@@ -1,16 +1,25 @@
 """Fills in the API page: each name in a table's first column gets its docstring below the table."""
 
+import logging
 import re
 
 _SECTION = re.compile(r"^(?=## )", re.MULTILINE)
 _FIRST_CELL = re.compile(r"^\|[^|]*\|", re.MULTILINE)
 _NAME = re.compile(r"`([\w.]+)`")
+# Classes that a function returns, and that have no public name.
+_RETURNED = {"optframe.curve_fit": "optframe._fit.result.CurveFit"}
+_UNDEFINED = re.compile(r'<span title="(optframe\._[a-z_.]+\.\w+)">')
 
 
 def on_page_markdown(markdown, page, **_):
     if page.file.src_uri != "api.md":
         return markdown
     return "".join(map(_with_docstrings, _SECTION.split(markdown)))
+
+
+def on_post_page(output, **_):
+    for path in sorted(set(_UNDEFINED.findall(output))):
+        logging.getLogger("mkdocs").warning("The API page names %s, but does not define it", path)
 
 
 def _with_docstrings(section):
@@ -21,4 +30,11 @@ def _with_docstrings(section):
         return f"[{name[0]}][{paths[-1]}]"
 
     section = _FIRST_CELL.sub(lambda cell: _NAME.sub(link, cell[0]), section)
-    return section + "".join(f"\n::: {path}\n" for path in paths) + "\n"
+    entries = [f"\n::: {path}\n{_returned_class(path)}" for path in paths]
+    return section + "".join(entries) + "\n"
+
+
+def _returned_class(path):
+    if path not in _RETURNED:
+        return ""
+    return f"\n::: {_RETURNED[path]}\n    options:\n      show_root_full_path: false\n"
