@@ -8,6 +8,7 @@ import numpy as np
 
 import optframe as of
 
+# The steps of looser fits cost more calls than they save.
 MISFIT = 1e-6
 """The largest relative misfit that confirms a model. Approximate models were found not to pay."""
 
