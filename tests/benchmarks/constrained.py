@@ -34,7 +34,7 @@ _WORTH_ANOTHER_ROUND = 1e-9
 _POLISH_FEASIBLE = 1e-8
 # Lengths are relative to max(1, |x|) in each variable.
 _BOX = 1e-2
-_NUDGE = 1e-3
+_NUDGE = 3e-3
 
 
 @attrs.frozen
@@ -126,7 +126,8 @@ def is_minimum(problem, end):
         return False
     size, best, random = max(1, abs(end.value)), end, np.random.default_rng(0)
     for _ in range(_POLISH_ROUNDS):
-        centre, nudge = best, _NUDGE * random.standard_normal(end.x.size)
+        centre, signs = best, random.choice([-1, 1], end.x.size)
+        nudge = _NUDGE * signs * random.uniform(0.5, 1, end.x.size)
         for start in (0 * nudge, nudge, -nudge):
             best = _polished(problem, centre, start, best)
             if end.value - best.value > _REAL_GAIN * size:
