@@ -159,7 +159,8 @@ def curve_fit(
     result = least_squares(
         fitted.residuals,
         start,
-        covariance="chi2" if absolute_sigma else "residuals",
+        # "chi2" gives the same errors, but its message would repeat the report's chi-square.
+        covariance="nll" if absolute_sigma else "residuals",
         **scipy_options.translated(options, jac, layout.size, minpack=minpack),
     )
     if not result.success:
