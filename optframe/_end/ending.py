@@ -187,7 +187,8 @@ class Termination:
                 return move or self._examine(now, suspect=stuck)
         if progress.disagreements >= self._next_doubt and not last:
             with objective.probing(here.x):
-                return self._doubt(Situation(here, allowed, stuck, last))
+                move = to_origin(objective, here, progress.fall(here))
+                return move or self._doubt(Situation(here, allowed, stuck, last))
         return None
 
     def _doubt(self, now: Situation) -> Decision:

@@ -34,7 +34,7 @@ def test_variance_that_shrinks_to_zero_is_named(seed, exact):
     assert result.status is of.Status.STALLED
     assert "funnel" in result.message
     assert result.report["bounded below"].verdict is of.Verdict.VIOLATED
-    assert result.nfev < 1000
+    assert result.nfev < 1500
 
 
 @pytest.mark.parametrize("offset", [1e6, 1e12])
