@@ -246,7 +246,9 @@ def _numbers(label: str, returned: object) -> np.ndarray:
         raise
 
 
-def _real_block(label: str, array: np.ndarray, count: int, shape: tuple[int, ...], row: str = "residual") -> Array:
+def _real_block(
+    label: str, array: np.ndarray, count: int, shape: tuple[int, ...], row: str = "residual"
+) -> Array:
     """The derivatives of ``count`` residuals by variables of a shape, as a fresh matrix."""
     size = math.prod(shape)
     ends_with_variables = size == 1 or array.shape[-1:] == (size,)

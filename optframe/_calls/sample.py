@@ -20,6 +20,7 @@ class Sample:
             from slopes.
         excess: How far the stop rule c lies above F. Only a nonmonotone step rule leaves any.
         merit: c, in two parts like ``level`` and ``hidden``, once it has differed from those.
+            Under constraints, a count of the changes in the penalty's weights comes first.
     """
 
     point: Point
@@ -27,7 +28,7 @@ class Sample:
     gradient_norm = math.inf
     coarse = noise_measured = False
     hidden = excess = 0.0
-    merit: tuple[float, float] | None = None
+    merit: tuple[float, ...] | None = None
 
     def __init__(self, x: Array, fun: float) -> None:
         self.x = x

@@ -66,7 +66,9 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
         own = normals[np.searchsorted(candidates, order)]
         rates = np.linalg.solve(own.T, normals[left_out].T).T * inward[order]
         others = candidates[left_out]
-        outward = np.where((lower == upper)[others, None], np.abs(rates), -inward[others, None] * rates)
+        outward = np.where(
+            (lower == upper)[others, None], np.abs(rates), -inward[others, None] * rates
+        )
         pinned = (outward > 10 * _DEPENDENT).any(axis=0)
     slacks = (values - limits)[rows]
     slacks[(inward[rows] * slacks <= model.tolerances[rows]) | (lower == upper)[rows]] = 0.0

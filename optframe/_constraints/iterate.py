@@ -22,6 +22,8 @@ NEAR = 1e-5
 _SOLVERS = {"numpy": quadratic.solve, "daqp": quadratic.solve_by_daqp}
 # A multiplier may be this many times what would balance F's gradient against its row alone.
 _CAP = 1e5
+# A row's ceiling is this many times its scale, at a point that violates no row by this share of it.
+_CEILING, _NEARLY = 10.0, 0.01
 
 
 class Iterate(Sample):
@@ -32,12 +34,10 @@ class Iterate(Sample):
     Attributes:
         plain: The objective's own sample.
         jacobian: The constraints' derivatives, once they are known.
-        stop_rule: Polak's c, once the point is accepted.
     """
 
     model: "LinearModel"
     jacobian: Array | None = None
-    stop_rule: tuple[float, ...] = ()
 
     def __init__(self, plain: Sample, values: Array, violations: Array) -> None:
         super().__init__(plain.x, plain.fun)
@@ -76,9 +76,15 @@ class LinearModel:
         return self.fallback.multipliers[: self.values.size]
 
     @property
-    def prices(self) -> Array:
-        """The multiplier with which each row alone could balance F's gradient."""
-        return self.rows.caps[: self.values.size] / _CAP
+    def must_hold(self) -> Mask:
+        """The linear rows that have been met."""
+        must: Mask = self.rows.caps[: self.values.size] == math.inf
+        return must
+
+    @property
+    def gaps(self) -> Array:
+        """How far each value is from its nearest limit, on either side."""
+        return np.minimum(np.abs(self.values - self.lower), np.abs(self.values - self.upper))
 
     @property
     def capped(self) -> Mask:
@@ -111,7 +117,10 @@ class LinearModel:
         """
         rows = self.rows
         near = NEAR * np.abs(rows.matrix) @ self.sizes
-        lower, upper = np.where(rows.lower >= -near, 0.0, -math.inf), np.where(rows.upper <= near, 0.0, math.inf)
+        lower, upper = (
+            np.where(rows.lower >= -near, 0.0, -math.inf),
+            np.where(rows.upper <= near, 0.0, math.inf),
+        )
         cone = rows._replace(lower=lower, upper=upper, caps=rows.caps + math.inf, rounding=0 * near)
         return quadratic.solve(self.jac, self.metric, cone, self.fallback.multipliers).multipliers
 
@@ -146,6 +155,7 @@ class Iterates:
 
     Attributes:
         best: The feasible point with the lowest F, if there has been one.
+        reach: The largest scale of each row, at the start and at nearly feasible points.
         curvature: F's scale: the change that the Lagrangian's curvature makes across x's size.
     """
 
@@ -153,13 +163,14 @@ class Iterates:
         self.objective, self.constraints = objective, constraints
         self.best: Iterate | None = None
         self.curvature = 0.0
+        self.reach = np.zeros(0)
+        self._ceiling = _CEILING
         self._current: LinearModel | None = None
 
     def begin(self, plain: Sample, values: Array) -> Iterate:
         """The start, whose F and gradient are known to be finite."""
         start = Iterate(plain, values, self.constraints.violations(values))
-        slope = norm(self.objective.gradient(plain) * self.objective.sizes(plain.x))
-        self.curvature = slope or abs(plain.fun) or 1.0
+        self.guess_curvature(start)
         jacobian = start.jacobian = self.constraints.jacobian(plain.x)
         if not np.isfinite(jacobian).all():
             row, column = np.argwhere(~np.isfinite(jacobian))[0].tolist()
@@ -177,6 +188,9 @@ class Iterates:
         self.objective.move_to(here.x)
         self.constraints.move_to(here.x)
         self._current = here.model
+        if not self.reach.size or (here.violations <= _NEARLY * here.model.scales).all():
+            reach = here.model.scales + here.model.gaps
+            self.reach = np.maximum(self.reach, reach) if self.reach.size else reach
         self._offer(here, here.model.tolerances)
 
     def at(self, x: Array, values: Array | None = None) -> Iterate:
@@ -191,9 +205,29 @@ class Iterates:
             self._offer(found, self._current.tolerances)
         return found
 
+    def beyond_ceiling(self, at: Iterate) -> bool:
+        """Whether a point violates some row by far more than that row's reach.
+
+        Out there F may fall faster than any penalty rises, so no step is allowed to go there.
+        """
+        return bool(((at.violations > self._ceiling * self.reach) & (self.reach > 0)).any())
+
+    def keep_away_from(self, at: Iterate) -> None:
+        """Lower the ceiling, so that the run does not return to a point where it was stuck."""
+        if (share := np.nanmax(at.violations / self.reach, initial=0.0)) > _NEARLY:
+            self._ceiling = min(self._ceiling, share) / 10
+
     def feasible(self, at: Iterate) -> bool:
         """Whether every constraint holds at a point that has its model."""
         return bool((at.violations <= at.model.tolerances).all())
+
+    def allow_for_noise(self, at: Iterate) -> bool:
+        """Whether a point is feasible, once the noise in the constraints has been measured."""
+        if self.constraints.measure_noise(at.x, at.model.scales):
+            jacobian = self.constraints.jacobian(at.x)
+            at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
+            self.linearize(at)
+        return self.feasible(at)
 
     def onto_bounds(self, here: Iterate, x: Array) -> Array:
         """``x`` within the allowed region, and on any bound that only rounding keeps it from."""
@@ -221,6 +255,13 @@ class Iterates:
             at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
         refined |= gradient and self.objective.refine(at.plain)
         return refined and self.linearize(at)
+
+    def guess_curvature(self, at: Iterate) -> None:
+        """Until a step shows it, F's scale is such that the fallback step is about x's size."""
+        objective = self.objective
+        sizes = np.maximum(np.abs(at.x), objective.known.typical)
+        slope = norm(objective.gradient(at.plain) * sizes)
+        self.curvature = max(slope, objective.floor.stiffness) or abs(at.fun) or 1.0
 
     def learn_curvature(self, before: Iterate, after: Iterate) -> None:
         """Take F's scale from the change in the Lagrangian's gradient across a step."""

@@ -225,7 +225,9 @@ class _Dual:
         to_limit = abs(gap) / length**2 if length > _DEPENDENT else math.inf
         if to_limit == math.inf:
             rest[:] = 0.0
-            blur = np.abs(weights) @ (self._rows.rounding + self._rows.errors * norm(self.u))[active]
+            blur = (
+                np.abs(weights) @ (self._rows.rounding + self._rows.errors * norm(self.u))[active]
+            )
             if abs(gap) <= blur and not multipliers[row]:
                 self._hopeless[row] = True  # It repeats other rows, and only rounding differs.
                 return True

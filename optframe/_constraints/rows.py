@@ -2,15 +2,17 @@
 
 import contextlib
 import functools
+import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
 
+from optframe._curvature.noise import NODES, scatter
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import EPS, Array, Mask
+from optframe._values.arrays import EPS, Array, Mask, norm, unequal_weights
 from optframe._values.errors import UndefinedStart
 
 MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
@@ -21,6 +23,8 @@ _SHARE, _ABSOLUTE = 1e-9, 1e-8
 _ULPS = 64.0
 # A given Jacobian is wrong if a row of it is out by more than this share.
 _JACOBIAN_RTOL = 1e-3
+# Noise is measured across this share of x, and counts for so many standard deviations.
+_SPACING, _SPREAD = 1e-5, 6.0
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +74,7 @@ class ConstraintRows:
 
     def begin(self, x: Array) -> Array:
         """The values at the start, which show how many rows there are."""
+        self.move_to(x)
         parts = []
         for block in self.blocks:
             try:
@@ -108,7 +113,9 @@ class ConstraintRows:
         """Their derivatives, a row for each."""
         with self._calling():
             parts = [
-                block.matrix if block.function is None else block.function.passing_jacobian(x).matrix
+                block.matrix
+                if block.function is None
+                else block.function.passing_jacobian(x).matrix
                 for block in self.blocks
             ]
         return np.vstack(parts)  # type: ignore[arg-type]
@@ -120,7 +127,9 @@ class ConstraintRows:
     @property
     def eps(self) -> Array:
         """The precision of each row's arithmetic."""
-        return self._spread([EPS if b.function is None else b.function.floor.eps for b in self.blocks])
+        return self._spread(
+            [EPS if b.function is None else b.function.floor.eps for b in self.blocks]
+        )
 
     @property
     def errors(self) -> Array:
@@ -128,11 +137,6 @@ class ConstraintRows:
         powers = [1.0 if b.function is None else b.function.digits_kept for b in self.blocks]
         errors: Array = 10 * self.eps ** self._spread(powers)
         return errors
-
-    @property
-    def given(self) -> Mask:
-        """The rows whose derivatives are the user's, and so may be wrong."""
-        return self._spread([bool(b.function and b.function.given) for b in self.blocks])
 
     def violations(self, values: Array) -> Array:
         """How far each value lies beyond its limits."""
@@ -156,33 +160,65 @@ class ConstraintRows:
             row -= count
         raise IndexError(row)
 
-    def split(self, by_row: Array) -> list[Array]:
+    def split(self, by_row: np.ndarray) -> list[np.ndarray]:
         """A fresh array for each of the user's constraints."""
         return np.split(by_row.copy(), np.cumsum(self._counts)[:-1])
 
-    def wrong_entry(self, x: Array, jacobian: Array, suspects: Mask) -> str | None:
-        """Compare the given Jacobians of some rows with differences, and say what disagrees."""
-        objective, first = self._objective, 0
-        sizes = objective.sizes(x)
-        for block, count in zip(self.blocks, self._counts, strict=True):
-            rows, first = slice(first, first + count), first + count
-            if not (block.function and block.function.given and suspects[rows].any()):
+    def wrong_entry(self, x: Array, values: Array, jacobian: Array, reach: Array) -> str | None:
+        """Test each given Jacobian with one call. If one fails, find the entry by differences.
+
+        ``reach`` is the largest scale that each row has had. Its gradient may vanish here.
+        """
+        objective, sizes = self._objective, self._objective.sizes(x)
+        scales = np.abs(jacobian) @ sizes
+        allowed = _JACOBIAN_RTOL * (scales + _JACOBIAN_RTOL * reach)
+        share = 100 * math.sqrt(self.eps.max())
+        ahead = objective.clip(x + objective.inward(x, share * unequal_weights(x.size) * sizes))
+        blur = share * allowed / x.size + _ULPS * self.rounding(values, scales)
+        for block, rows in zip(self.blocks, self.split(np.arange(values.size)), strict=True):
+            if block.function is None or not block.function.given:
+                continue
+            miss = self._values_of(block, ahead) - values[rows] - jacobian[rows] @ (ahead - x)
+            if not (np.abs(miss) > blur[rows]).any():
                 continue
             with self._calling():
                 measured = block.function.differenced(block.function.sample(x))
-            given, found = jacobian[rows], measured.matrix
-            scales = np.maximum(np.abs(given), np.abs(found)) @ sizes
-            allowed = _JACOBIAN_RTOL * scales[:, None] / sizes + 10 * measured.errors
-            excess = np.nan_to_num(np.abs(given - found) / allowed * (measured.errors > 0))
-            if excess.max() > 1:
+            limits = allowed[rows, None] / sizes + 10 * measured.errors
+            gaps = np.abs(jacobian[rows] - measured.matrix) * (measured.errors > 0)
+            if (excess := np.nan_to_num(gaps / limits)).max() > 1:
                 row, column = divmod(int(excess.argmax()), x.size)
                 unit = 1.0 if objective.scale is None else objective.scale[column]
+                given, found = jacobian[rows[row], column], measured.matrix[row, column]
                 return (
-                    f"the derivative of {self.name(rows.start + row)} by "
-                    f"{objective.layout.name(column)} is given as {given[row, column] / unit:.6g}, "
-                    f"but measures {found[row, column] / unit:.6g}"
+                    f"the derivative of {self.name(rows[row])} by {objective.layout.name(column)} "
+                    f"is given as {given / unit:.6g}, but measures {found / unit:.6g}"
                 )
         return None
+
+    def measure_noise(self, x: Array, scales: Array) -> bool:
+        """Measure the scatter in each row's values. True if any is far more than was known."""
+        offset = self._objective.inward(
+            x, _SPACING * unequal_weights(x.size) * self._objective.sizes(x)
+        )
+        table = np.array(
+            [self.values(self._objective.clip(x + offset * t)) for t in NODES / NODES[-1]]
+        )
+        if not np.isfinite(table).all():
+            return False
+        noise = _SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
+        noisy = noise > 2 * self.tolerances(table[0], scales)
+        self.noise = np.where(noisy, noise, self.noise)
+        for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
+            if block.function is not None and own.any():
+                with self._calling():
+                    block.function.learn_residual_noise(x, norm(own))
+        return bool(noisy.any())
+
+    def fingerprint(self) -> str:
+        """What tells these constraints from others without calling them."""
+        return json.dumps(
+            [(b.name, b.function is None, b.lower.tolist(), b.upper.tolist()) for b in self.blocks]
+        )
 
     def linear_part(self, kept: Mask, objective: Objective) -> "ConstraintRows":
         """Some of the linear rows alone, as the constraints of another ``objective``."""

@@ -32,6 +32,8 @@ _MOST_CORRECTIONS = 15
 _ROUNDINGS = 1e3
 # Constraints that are not part of the surface may be violated by this share of their scale.
 _LENIENCE = 1e-8
+# Where the surface has a corner, no correction finds it. This close by, its tangent stands in.
+_SHORT = 1e-3
 
 
 class Surface:
@@ -133,7 +135,12 @@ class Surface:
         if found is None or (found.violations <= 2 * self.origin.model.tolerances).all():
             return found
         closer = self._solve_for_basics(z, self.origin.model.tolerances[self.basis.rows])
-        return closer and self._iterates.at(*closer)
+        found = closer and self._iterates.at(*closer)
+        return (
+            found
+            if found and (found.violations <= 10 * self.origin.model.tolerances).all()
+            else None
+        )
 
     def point(self, z: Array) -> Iterate | None:
         """The point that has these coordinates, or None if F is undefined there."""
@@ -152,19 +159,21 @@ class Surface:
         rounding = constraints.rounding(origin.values, model.scales)[rows]
         distance = float(np.abs(offset / model.sizes).max())
         allowed = np.minimum(allowed, _ROUNDINGS * rounding / (distance or 1.0))
-        inverse, step, last = self._inverse, None, math.inf
+        inverse, step, last, nearby = self._inverse, None, math.inf, None
         for _ in range(_MOST_CORRECTIONS):
             inside = objective.clip(x)
             if (np.abs(inside - x) > _LENIENCE * model.sizes).any() or not np.isfinite(x).all():
-                return None
+                return nearby
             miss = self._miss(values := constraints.values(inside), z)
             # Further out, the terms are larger, and so is their rounding.
             if (np.abs(miss) <= allowed + 8 * (1 + distance) * rounding).all():
                 lenience = 10 * model.tolerances + _LENIENCE * model.scales * ~model.linear
                 violated = ~(constraints.violations(values) <= lenience * (1 + distance))
                 return None if violated.any() else (inside, values)
+            if step is None and distance <= _SHORT:
+                nearby = inside, values
             if not (size := norm(miss / self._scales)) < last:
-                return None
+                return nearby
             correction = -inverse @ miss
             if step is not None:
                 weights = step / model.sizes[basic] ** 2
@@ -173,7 +182,7 @@ class Surface:
                 correction = -inverse @ miss
             x, step, last = inside.copy(), correction, size
             x[basic] += step
-        return None
+        return nearby
 
     def _miss(self, values: Array, z: Array) -> Array:
         """It is measured from the origin, whose own violation counts as none."""

@@ -9,7 +9,7 @@ from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, unequal_weights
 
 # Uneven spacing keeps a table from falling into step with the grid of floating-point numbers.
-_NODES = np.arange(1, 8) + 0.4 * np.sin(np.arange(7) ** 2)
+NODES = np.arange(1, 8) + 0.4 * np.sin(np.arange(7) ** 2)
 # The relative spacings between which noise is looked for.
 _FINEST, _COARSEST = 1e-10, 1e-2
 # Noise of more than so many roundings is measured again, at a spacing this many times as wide.
@@ -38,21 +38,21 @@ def measure_noise(objective: Objective, sample: Sample) -> float:
     direction = -probe_direction(objective, sample)
     spacing = max(_FINEST, 10 * objective.floor.eps)
     rises = _table(objective, sample, spacing * direction)
-    if np.unique(rises).size > _NODES.size // 2:
+    if np.unique(rises).size > NODES.size // 2:
         noise = _noise_in(rises)
         if noise > _ULPS * objective.floor.eps * abs(sample.fun):
             # If many terms are each rounded, only a few of them change across so short a spacing.
             noise = max(noise, _noise_in(_table(objective, sample, _WIDER * spacing * direction)))
         return noise
     # Repeated values mean that F, or its copy of x, is too coarse to see this spacing.
-    while np.unique(rises).size <= _NODES.size // 2 and spacing < _COARSEST:
+    while np.unique(rises).size <= NODES.size // 2 and spacing < _COARSEST:
         if 0 < np.abs(rises).max() <= 16 * objective.floor.eps * abs(sample.fun):
             return 0.0  # It is only as coarse as its last bits.
         spacing *= 4 if rises.any() else 10
-        farthest = objective.inward(sample.x, _NODES[-1] * spacing * direction)
+        farthest = objective.inward(sample.x, NODES[-1] * spacing * direction)
         if objective.rise(sample, farthest):
             rises = _table(objective, sample, spacing * direction)
-    return scatter(_NODES, rises, 2) if np.isfinite(rises).all() else 0.0
+    return scatter(NODES, rises, 2) if np.isfinite(rises).all() else 0.0
 
 
 def two_sided(objective: Objective, sample: Sample, offset: Array) -> Array:
@@ -65,14 +65,14 @@ def two_sided(objective: Objective, sample: Sample, offset: Array) -> Array:
 
 def _noise_in(rises: Array) -> float:
     """A wall that no parabola fits would pass for noise, but it bends one way only."""
-    turns = bends(_NODES, rises)
-    return scatter(_NODES, rises, 2) if (turns > 0).any() and (turns < 0).any() else 0.0
+    turns = bends(NODES, rises)
+    return scatter(NODES, rises, 2) if (turns > 0).any() and (turns < 0).any() else 0.0
 
 
 def _table(objective: Objective, sample: Sample, unit: Array) -> Array:
     """The changes in F at the nodes, which are multiples of ``unit``."""
-    offset = objective.inward(sample.x, _NODES[-1] * unit)
-    return np.array([objective.rise(sample, offset * (node / _NODES[-1])) for node in _NODES])
+    offset = objective.inward(sample.x, NODES[-1] * unit)
+    return np.array([objective.rise(sample, offset * (node / NODES[-1])) for node in NODES])
 
 
 def bends(nodes: Array, rises: Array) -> Array:

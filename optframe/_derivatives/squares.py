@@ -234,6 +234,12 @@ class SquaresObjective(Objective):
         self._differentiate_again(sample)
         return True
 
+    def learn_residual_noise(self, x: Array, noise: float) -> None:
+        """Fit later differences to an error of this norm in the residuals at ``x``."""
+        self._differences.noise = noise / (
+            self._differences.largest_term(self.sample(x)) or math.inf
+        )
+
     def inside(self, x: Array) -> Mask:
         """The variables that lie on no bound."""
         return np.ones(x.size, dtype=bool) if self.box is None else self.box.room(x) > 0

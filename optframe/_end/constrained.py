@@ -8,20 +8,17 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.surface import Surface
-from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
+from optframe._curvature.diagnosis import Fault, diagnose
 from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
 from optframe._end import messages
 from optframe._end.tolerance import SHARE
-from optframe._model.ledger import Ledger
-from optframe._model.safeguards import Safeguards
+from optframe._end.trigger import SHARE_OF_FALL
 from optframe._step.constrained_progress import ConstrainedProgress
-from optframe._step.penalty import PenaltyPath, K
+from optframe._step.penalty import PenaltyPath
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array, Mask, norm
 
-# Where F is heading for 0, the examination takes over once this share of its fall is left.
-_SHARE_OF_FALL = 1e-11
 # A multiplier has the wrong sign if it accounts for more than this share of F's gradient.
 _WRONG_SIGN = 1e-4
 
@@ -39,59 +36,53 @@ class Restored(NamedTuple):
     blocking: Mask
 
 
-def looks_done(path: PenaltyPath, fall: float, allowed: float | None) -> bool:
-    """The trigger: whether x lies on the limits that F presses against, and the next step promises
-    a negligible decrease. A false alarm costs calls, and never a wrong verdict.
+def looks_done(path: PenaltyPath, fall: float, level: float, allowed: float | None) -> bool:
+    """The trigger: whether the next step promises a negligible decrease, and ends on no limit that
+    x has yet to reach. ``level`` is F at the last examination, or at the start.
     """
-    here, model = path.start, path.start.model
-    gaps = np.minimum(np.abs(here.values - model.lower), np.abs(here.values - model.upper))
-    wanted = max(K("TRIG",1)*SHARE * min(abs(here.fun), fall), _SHARE_OF_FALL * fall)
-    wanted = wanted if allowed is None else allowed
-    if -path.slope0 <= path.resolution:
-        return True
-    landing = model.violations_after(2 * path.vector) > model.tolerances
-    return -path.slope0 / 2 <= wanted and not (landing & (gaps > model.tolerances)).any()
+    fun, model = path.start.fun, path.start.model
+    if allowed is None:
+        allowed = max(SHARE * min(abs(fun), fall), SHARE_OF_FALL * abs(level - fun))
+    # Twice a step that ends on a limit would go beyond it.
+    lands = model.violations_after(2 * path.vector) > model.tolerances
+    arrived = not (lands & (model.gaps > model.tolerances)).any()
+    return path.lost_in_rounding or (arrived and -path.slope0 / 2 <= allowed)
 
 
-def progress_on(
-    surface: Surface,
-    reduced: Objective,
-    start: Sample,
-    run: ConstrainedProgress,
-    limits: Safeguards,
-    ledger: Ledger,
-) -> Progress:
-    """The run's history, as if it had been made on the surface."""
-    progress = Progress(limits, reduced, ledger, start)
+def hand_over(run: ConstrainedProgress, surface: Surface, progress: Progress) -> None:
+    """Give an examination the run's history, as if that had been made on the surface."""
     first_x, first_jac = run.first.x.copy(), run.first.model.jac.copy()
     first_x[surface.basis.basic], first_jac[surface.basis.basic] = 0.0, math.inf
     progress.inherit(run.steps, run.fall, run.longest, first_x, first_jac)
-    reduced.began_at(progress.first_fun)
-    return progress
 
 
-def wrong_derivative(iterates: Iterates, here: Iterate, doubted: Mask) -> str | None:
-    """The message for a given derivative that differences refute, among those that are doubted."""
-    objective = iterates.objective
-    if entry := iterates.constraints.wrong_entry(here.x, here.model.jacobian, doubted[1:]):
+def wrong_derivative(iterates: Iterates, here: Iterate, *, gradient_too: bool) -> str | None:
+    """The message for a given Jacobian that differences refute, or for F's own gradient."""
+    model = here.model
+    if entry := iterates.constraints.wrong_entry(
+        here.x, here.values, model.jacobian, iterates.reach
+    ):
         return messages.wrong_jacobian(entry)
-    if doubted[0] and objective.given:
-        diagnosis = diagnose(objective, here.plain, look_aside=False)
+    if gradient_too and iterates.objective.given:
+        diagnosis = diagnose(iterates.objective, here.plain, look_aside=False)
         if diagnosis.fault is Fault.WRONG_GRADIENT:
             return messages.fault(diagnosis)
     return None
 
 
 def pulls_off_a_limit(surface: Surface, at: Iterate) -> bool:
-    """Whether a multiplier has the wrong sign among those that the surface could not test."""
+    """Whether a multiplier has the wrong sign, among those that the surface could not test."""
     basis, model = surface.basis, at.model
+    if not basis.pinned.any():
+        return False
     slopes, multipliers = surface.split_gradient(at)
     slopes *= model.sizes
     slopes[basis.basic] = multipliers * model.scales[basis.rows]
-    pull = -(slopes * basis.inward)[basis.pinned].min(initial=0.0)
-    # Other multipliers may have the right signs, and then the fallback step finds them.
+    pull = -float((slopes * basis.inward)[basis.pinned].min())
+    # Where constraints depend on each other, another choice of multipliers may have the right signs.
+    pull = min(pull, norm(model.stationarity() * model.sizes))
     whole = max(norm(model.jac * model.sizes), _WRONG_SIGN * norm(model.metric * model.sizes**2))
-    return min(pull, norm(at.point.jac * model.sizes)) > _WRONG_SIGN * whole
+    return pull > _WRONG_SIGN * whole
 
 
 class SurfaceWording(messages.Wording):
@@ -102,14 +93,13 @@ class SurfaceWording(messages.Wording):
         self._surface = surface
 
     def minimum(self, here: Sample, model: Model, left: float) -> str:
-        """F is also out by what the multipliers make of the violations that count as none."""
+        """F is also out by what the multipliers make of the slacks that count as none."""
         if not model.free.any():
             return "x is a local minimum: the constraints and bounds determine every variable."
-        surface, at = self._surface, self._point(here)
-        misses = np.abs(at.values[surface.basis.rows] - surface.basis.limits)
-        misses *= surface.basis.slacks == 0
-        misses *= here.x[surface.basis.basic] == 0
-        return super().minimum(here, model, max(left, np.abs(surface.multipliers) @ misses))
+        surface, basis = self._surface, self._surface.basis
+        misses = self._point(here).values[basis.rows] - basis.limits
+        misses = np.abs(misses * surface.multipliers)[here.x[basis.basic] == 0]
+        return super().minimum(here, model, left + float(misses.sum()))
 
     def runaway(self, here: Sample, direction: Array) -> str:
         """For variables that are on their way to infinity."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from optframe._calls.memory import require_memory
 from optframe._calls.sample import Sample
+from optframe._constraints.surface import Surface
 from optframe._curvature.precise_hessian import measured_axes
-from optframe._derivatives.jacobian import Axes
+from optframe._derivatives.jacobian import Axes, Jacobian
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._end.robust_variance import robust_variance
@@ -73,22 +74,33 @@ def unknown(size: int, reason: str) -> Uncertainty:
 
 
 def estimate(
-    objective: Objective, here: Sample, kind: Covariance, minimum: Outcome | None
+    objective: Objective,
+    here: Sample,
+    kind: Covariance,
+    minimum: Outcome | None,
+    surface: Surface | None = None,
 ) -> Uncertainty:
     """The covariance at ``here``. Variables on a bound are taken as fixed there.
 
-    ``minimum`` is what the ending measured, if it measured anything.
+    ``minimum`` is what the ending measured, if it measured anything. Under constraints, x may vary
+    only along the ``surface`` of the active ones.
     """
     size, box = here.x.size, objective.box
     fixed = np.zeros(size, dtype=bool) if box is None else box.lower == box.upper
     free = np.ones(size, dtype=bool) if box is None else _clear_of_bounds(objective, here)
     idle = free & _without_effect(objective, here, minimum)
-    axes, unit = _axes(objective, here, free & ~idle, kind, minimum)
+    if surface is None or not surface.basis.rows.size:
+        axes = _axes(objective, here, free & ~idle, kind, minimum)
+    else:
+        axes = _axes_on(surface, objective, free, kind)
+    unit = _unit(objective, here, kind, axes) if free.any() else 1.0
     matrix = axes.firm.T @ axes.firm
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
     undetermined = idle | (free & ((axes.null**2).sum(axis=0) > matrix.diagonal()))
     sentences = []
+    if surface is not None and (surface.basis.slacks == 0).any():
+        sentences.append("The errors take the active constraints as exact.")
     if unit == math.inf:
         undetermined = free
         sentences.append("No residual is left over to estimate the variance of the data from.")
@@ -138,24 +150,46 @@ def _without_effect(objective: Objective, here: Sample, minimum: Outcome | None)
 
 def _axes(
     objective: Objective, here: Sample, free: Mask, kind: Covariance, minimum: Outcome | None
-) -> tuple[Axes, float]:
-    """The principal axes, and the factor that turns the inverse curvature into a covariance."""
+) -> Axes:
+    """The principal axes of the curvature in the ``free`` variables."""
     if not free.any():
         nothing = np.zeros((0, free.size))
-        return Axes(nothing, nothing, math.inf), 1.0
+        return Axes(nothing, nothing, math.inf)
     if isinstance(objective, SquaresObjective):
         objective.refine(here)
-        axes = objective.jacobian(here.x).axes(free)
-        if objective.loss is not None:
-            plain, known = objective.plain_residuals(here.x), kind != "residuals"
-            return axes, robust_variance(objective.loss, plain, len(axes.firm), known_errors=known)
-        if kind != "residuals":
-            return axes, 1.0
-        freedom = objective.function.count - len(axes.firm)
-        return axes, _least_sum(objective, here, axes.firm) / freedom if freedom > 0 else math.inf
+        return objective.jacobian(here.x).axes(free)
     unit = 2.0 if kind == "chi2" else 1.0
     kept = _from_ending(minimum, free, unit) if minimum and objective.from_values else None
-    return kept or measured_axes(objective, here, free, unit), unit
+    return kept or measured_axes(objective, here, free, unit)
+
+
+def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covariance) -> Axes:
+    """The same along a surface. For a general F, the curvature is that of the Lagrangian."""
+    free, here = free.copy(), surface.origin.plain
+    free[surface.basis.basic] = surface.basis.slacks != 0
+    if isinstance(objective, SquaresObjective) and free.any():
+        objective.refine(here)
+        whole, tangents = objective.jacobian(here.x), surface.tangent(np.eye(free.size))
+        along = Jacobian(whole.dense() @ tangents.T, lambda: np.abs(tangents) @ whole.errors)
+        firm, null, margin = along.axes(free)
+    else:
+        reduced = surface.objective()
+        reduced.gradient(start := reduced.sample(surface.start))
+        firm, null, margin = _axes(reduced, start, free, kind, None)
+    return Axes(surface.tangent(firm), surface.tangent(null), margin)
+
+
+def _unit(objective: Objective, here: Sample, kind: Covariance, axes: Axes) -> float:
+    """The factor that turns the inverse curvature into a covariance."""
+    if not isinstance(objective, SquaresObjective):
+        return 2.0 if kind == "chi2" else 1.0
+    if objective.loss is not None:
+        plain, known = objective.plain_residuals(here.x), kind != "residuals"
+        return robust_variance(objective.loss, plain, len(axes.firm), known_errors=known)
+    if kind != "residuals":
+        return 1.0
+    freedom = objective.function.count - len(axes.firm)
+    return _least_sum(objective, here, axes.firm) / freedom if freedom > 0 else math.inf
 
 
 def _from_ending(minimum: Outcome, free: Mask, unit: float) -> Axes | None:

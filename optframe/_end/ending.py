@@ -3,6 +3,7 @@
 After each step, ``Termination.decide`` returns None to go on, a ``Move`` to go on from another
 point, or an ``Ending``. Most steps leave it at once. A run that looks done, or is stuck, goes to
 ``_examine``, which measures F, tries what the measurements promise, and draws the conclusion.
+``ConstrainedTermination`` asks the same of F on the surface of the active constraints.
 
 ===============  ===============================================================  ==========
 status           when                                                             decided in
@@ -15,6 +16,10 @@ STALLED          F has a kink, or is undefined just beyond x                    
 STALLED          F falls into a funnel that is narrower than x's rounding         _examine
 STALLED          F is constant, or will not fall though its curvature says so     _conclude
 BAD_GRADIENT     F's values contradict the gradient                               _faulty
+BAD_GRADIENT     a constraint's values contradict its Jacobian                    _wrong
+INFEASIBLE       the violation is at a local minimum above 0                      _restore
+STALLED          the violation will not fall, or no multipliers confirm x         _restore,
+                                                                                  _on_surface
 MAX_ITER         the steps are spent                                              decide
 MAX_EVALS        an evaluation would exceed its budget                            halted
 MAX_TIME         the time is spent                                                halted
@@ -32,16 +37,20 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.surface import Surface
-from optframe._end.constrained import Restored, SurfaceWording, looks_done, progress_on, pulls_off_a_limit, wrong_derivative
-from optframe._model.safeguards import Safeguards
-from optframe._step.constrained import ConstrainedOperator
-from optframe._values.arrays import Mask, same
 from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
 from optframe._curvature.noise import update_noise
 from optframe._curvature.roughness import update_roughness
 from optframe._curvature.trend import MOST_VARIABLES
 from optframe._derivatives.objective import Objective
 from optframe._end import messages
+from optframe._end.constrained import (
+    Restored,
+    SurfaceWording,
+    hand_over,
+    looks_done,
+    pulls_off_a_limit,
+    wrong_derivative,
+)
 from optframe._end.criteria import allowed_decrease
 from optframe._end.evidence import Evidence, measure
 from optframe._end.limits import Limits
@@ -52,8 +61,10 @@ from optframe._end.survey import Survey
 from optframe._end.tolerance import ACCURACY
 from optframe._end.trigger import Trigger
 from optframe._model.ledger import Ledger
+from optframe._step.constrained import ConstrainedOperator
 from optframe._step.operator import Move
 from optframe._step.progress import MOST_PATIENCE, Progress
+from optframe._values.arrays import same
 from optframe._values.report import Event
 from optframe._values.state import State
 from optframe._values.status import (
@@ -75,9 +86,13 @@ _DISAGREEMENTS = 3
 # A promise within this many noise levels is better followed by a fit to many points.
 _NOISE_LEVELS = 400.0
 
-# Under constraints, a run is stuck after so many idle steps, or futile examinations.
+# Under constraints, a run is stuck after so many idle steps, and ends after so many examinations or
+# searches for a feasible point that gain nothing.
 _PATIENCE, _MOST_FUTILE = 5, 3
+# Its derivatives are tested after so many steps, and again whenever those have trebled.
+_FIRST_TEST = 20
 
+_UNCONFIRMED = Ending(Status.STALLED, messages.NO_MULTIPLIERS)
 _RESTORED = Event("restart", "the violation was minimized without regard to F")
 _NEWTON = Event("adjustment", "measured curvature gave a Newton step")
 _REVIVAL = Event("restart", "the steps had stopped making progress")
@@ -363,142 +378,167 @@ class Termination:
         return Ending(ending.status, " ".join(filter(None, sentences)))
 
 
+class _Verdict(NamedTuple):
+    """An ending that waits for the run to step to its point, with the evidence for it."""
+
+    at: Iterate
+    allowed: float | None
+    ending: Ending
+    record: Ledger
+
+
 class ConstrainedTermination:
     """The decisions of a run under constraints.
 
     A feasible point that looks done is examined as above, on the surface of its active constraints.
-    An infeasible one that is stuck goes to ``restore``, which minimizes the violation alone.
-
-    Attributes:
-        minimum: What the examination that ended the run found, if it found a minimum.
+    From an infeasible one that is stuck, ``least_violation`` minimizes the violation alone.
     """
+
+    minimum = None
 
     def __init__(
         self,
         iterates: Iterates,
         ledger: Ledger,
         operator: ConstrainedOperator,
-        safeguards: Safeguards,
         state: Callable[[], State[Any]],
-        restore: Callable[[Iterates, Iterate], Restored],
+        least_violation: Callable[[Iterates, Iterate], Restored],
     ) -> None:
-        self._iterates, self._ledger, self._operator = iterates, ledger, operator
-        self._progress, self._safeguards = operator.progress, safeguards
-        self._state, self._restore = state, restore
-        self._pending: tuple[Sample, float | None, Ending, Ledger] | None = None
-        self._lingers = False
-        self._examined_at, self._futile = math.inf, 0
-        self.minimum: Outcome | None = None
+        self._iterates, self._ledger, self._state = iterates, ledger, state
+        self._operator, self._progress = operator, operator.progress
+        self._least_violation = least_violation
+        self._pending: _Verdict | None = None
+        self._level = self._progress.first.fun  # F where the last examination ended.
+        self._lowest, self._futile, self._lingers = math.inf, 0, False
+        self._next_test = _FIRST_TEST
 
     def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
         """What to do at ``here``, as in ``Termination``. No success counts unless x is feasible."""
         assert isinstance(here, Iterate)
-        feasible, met = self._iterates.feasible(here), None
-        if limits.criterion is not None:
-            met = limits.criterion._ending(self._state())
+        met = None if limits.criterion is None else limits.criterion._ending(self._state())
         if met is not None and met.status.success:
-            if feasible and met.status is Status.CONVERGED and self._iterates.refine(here):
+            if not self._iterates.feasible(here):
+                met = None
+            elif met.status is not Status.CONVERGED:
+                return self._named(here, met)
+            elif self._iterates.refine(here):
                 return self.decide(here, limits, stalled, move)
-            if feasible:
-                return self._wrong(here, self._progress.doubted) or self._named(here, met)
-            met = None
+            else:
+                return self._wrong(here) or self._named(here, met)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
         stuck = stalled or self._progress.idle_steps >= _PATIENCE
         now = Situation(here, _allowed(limits, self._state), stuck, met is not None)
-        decision = move or self._review(now, here, feasible)
+        decision = move or self._verdict(now) or self._review(now, here)
         return decision if met is None or isinstance(decision, Ending) else met
 
-    def _review(self, now: Situation, here: Iterate, feasible: bool) -> Decision:
-        pending, self._pending = self._pending, None
-        if pending is not None and pending[0] is here and pending[1] == now.allowed:
-            self._ledger.absorb(pending[3])
-            return self._named(here, pending[2])
-        doubted = self._progress.doubted
-        if now.stuck and (wrong := self._wrong(here, doubted | True)):
-            return wrong
-        if not feasible:
+    def _review(self, now: Situation, here: Iterate) -> Decision:
+        """Go on, unless the run is stuck or looks done. Most steps leave at no cost."""
+        progress, feasible = self._progress, self._iterates.feasible(here)
+        if not (due := now.stuck):
             path = self._operator.plan(here)
-            hopeless = here.model.capped.any() and self._progress.violation_stagnates(here)
-            if now.stuck or hopeless or -path.slope0 <= path.resolution:
-                return self._wrong(here, doubted) or self._seek_feasibility(now, here)
-        elif now.stuck or looks_done(self._operator.plan(here), self._progress.fall, now.allowed):
-            return self._wrong(here, doubted) or self._examine(now, here)
-        return None
+            if feasible:
+                due = looks_done(path, progress.fall, self._level, now.allowed)
+            else:
+                due = path.lost_in_rounding or progress.violation_stagnates(here)
+        if not due and progress.steps < self._next_test:
+            return None
+        self._next_test = max(3 * progress.steps, _FIRST_TEST)
+        if (wrong := self._wrong(here, stuck=now.stuck)) or not due:
+            return wrong
+        self._iterates.refine(here, gradient=False)
+        if now.stuck:
+            feasible = self._iterates.allow_for_noise(here)
+        return self._on_surface(now, here) if feasible else self._restore(now, here)
 
-    def _examine(self, now: Situation, here: Iterate) -> Decision:
+    def _on_surface(self, now: Situation, here: Iterate) -> Decision:
         """Examine F on the surface of the active constraints."""
-        iterates, record = self._iterates, Ledger("report", [])
-        iterates.refine(here, gradient=False)
-        surface = Surface(iterates, here)
+        surface, record = Surface(self._iterates, here), Ledger("report", [])
         reduced = surface.objective()
-        start = reduced.sample(surface.start)
-        if not np.isfinite(reduced.gradient(start)).all():
-            return Ending(Status.STALLED, messages.NO_MULTIPLIERS) if now.stuck else None
-        progress = progress_on(surface, reduced, start, self._progress, self._safeguards, record)
-        wording = SurfaceWording(iterates.objective, surface)
-        inner = Termination(reduced, record, progress, start, self._state, wording)
-        move, ending = inner.examine_once(now._replace(here=start), lingers=self._lingers)
-        self._lingers, self.minimum = inner.lingers, inner.minimum
+        start, move, ending = reduced.sample(surface.start), None, _UNCONFIRMED
+        if np.isfinite(reduced.gradient(start)).all():
+            progress = Progress(self._operator.limits, reduced, record, start)
+            hand_over(self._progress, surface, progress)
+            wording = SurfaceWording(self._iterates.objective, surface)
+            inner = Termination(reduced, record, progress, start, self._state, wording)
+            move, ending = inner.examine_once(now._replace(here=start), lingers=self._lingers)
+            self._lingers = inner.lingers
 
         after = here if move is None else surface.feasible_point(move.to.x)
-        if after is None or not (after is here or iterates.linearize(after)):
-            after, ending = here, Ending(Status.STALLED, messages.NO_MULTIPLIERS)
-        if ending is not None and ending.status.success and pulls_off_a_limit(surface, after):
-            ending = Ending(Status.STALLED, messages.NO_MULTIPLIERS)
-        if ending is not None and ending.status is Status.BAD_GRADIENT:
-            ending = self._wrong(here, self._progress.doubted | True) or Ending(Status.STALLED, messages.NO_MULTIPLIERS)
-        gained = after.fun < self._examined_at - reduced.floor.resolution(after.fun)
-        self._examined_at, self._futile = after.fun, 0 if gained else self._futile + 1
-        if ending is None and self._futile > _MOST_FUTILE:
-            return Ending(Status.STALLED, messages.NO_MULTIPLIERS)
-        if ending is not None and not (ending.status.success or now.stuck or self._futile):
+        if after is None or not (after is here or self._iterates.linearize(after)):
+            after, ending = here, _UNCONFIRMED
+        elif ending and ending.status.success and pulls_off_a_limit(surface, after):
+            ending = _UNCONFIRMED
+        elif (
+            ending and ending.status is Status.BAD_GRADIENT
+        ):  # It names a coordinate of the surface.
+            ending = self._wrong(here, stuck=True) or _UNCONFIRMED
+        self._level = after.fun
+        if self._gains_nothing(after, reduced.floor.resolution(after.fun)):
+            ending = ending or _UNCONFIRMED
+        elif ending and not (ending.status.success or now.stuck):
             ending = None  # The steps may yet get past whatever is in the way.
-        if ending is not None:
-            self._pending = after, now.allowed, ending, record
+        self._pending = ending and _Verdict(after, now.allowed, ending, record)
         if move is None or after is here:
-            return ending and self._review(now, here, True)
+            return self._verdict(now)
         return Move(after, move.change, move.event)
 
-    def _seek_feasibility(self, now: Situation, here: Iterate) -> Decision:
-        """Go on from a feasible point if one can be found, and otherwise say why not."""
-        iterates, constraints = self._iterates, self._iterates.constraints
-        self._progress.forget_violations()
-        iterates.refine(here, gradient=False)
-        restored = self._restore(iterates, here)
+    def _restore(self, now: Situation, here: Iterate) -> Decision:
+        """Go on from a feasible point if one can be found, and otherwise say why there is none."""
+        iterates = self._iterates
+        restored = self._least_violation(iterates, here)
         after = here if same(restored.x, here.x) else iterates.at(restored.x)
         if after is not here and not iterates.linearize(after):
             after, restored = here, restored._replace(least=False)
-        if iterates.feasible(after):
-            return Move(after, 0.0, _RESTORED)
-        if (best := iterates.best) is not None and iterates.linearize(best) and self._futile < _MOST_FUTILE:
-            self._futile += 1
-            return Move(best, 0.0, _RESTORED)
-        if restored.least and best is None:
-            message = messages.infeasible(constraints, after, restored.blocking)
+        self._progress.forget_violations()
+        iterates.keep_away_from(here)
+        found = (
+            after if iterates.feasible(after) or iterates.allow_for_noise(after) else iterates.best
+        )
+        if found is not None and iterates.linearize(found) and not self._gains_nothing(found, 0.0):
+            return Move(found, 0.0, _RESTORED)
+        if found is not None:
+            after, ending = here, _UNCONFIRMED
+        elif restored.least:
+            message = messages.infeasible(iterates.constraints, after, restored.blocking)
             ending = Ending(Status.INFEASIBLE, message)
         else:
-            ending = Ending(Status.STALLED, messages.not_restored(constraints, after))
-        self._pending = after, now.allowed, ending, Ledger("off", [])
-        return self._review(now, here, False) if after is here else Move(after, 0.0, _RESTORED)
+            ending = Ending(Status.STALLED, messages.not_restored(iterates.constraints, after))
+        self._pending = _Verdict(after, now.allowed, ending, Ledger("off", []))
+        return self._verdict(now) if after is here else Move(after, 0.0, _RESTORED)
 
-    def _wrong(self, here: Iterate, doubted: Mask) -> Ending | None:
-        """The ending for a given derivative that is wrong, among those that are ``doubted``."""
-        if (message := wrong_derivative(self._iterates, here, doubted)) is None:
-            self._progress.doubted &= ~doubted
+    def _gains_nothing(self, at: Iterate, resolution: float) -> bool:
+        """Whether the ending has now led too often to no lower feasible point."""
+        self._futile = 0 if at.fun < self._lowest - resolution else self._futile + 1
+        self._lowest = min(self._lowest, at.fun)
+        return self._futile > _MOST_FUTILE
+
+    def _wrong(self, here: Iterate, *, stuck: bool = False) -> Ending | None:
+        """The ending for a given derivative that is wrong. F's is tested only if there is cause."""
+        doubted = stuck or self._progress.disagrees
+        if (message := wrong_derivative(self._iterates, here, gradient_too=doubted)) is None:
             return None
         self._ledger.violation(self._ledger.smooth, 0.0, message)
         return Ending(Status.BAD_GRADIENT, message)
 
+    def _verdict(self, now: Situation) -> Ending | None:
+        """The ending that was waiting for this point, unless the run is now asked for more."""
+        pending, self._pending = self._pending, None
+        if pending is None or pending.at is not now.here or pending.allowed != now.allowed:
+            return None
+        self._ledger.absorb(pending.record)
+        return self._named(pending.at, pending.ending)
+
     def _named(self, here: Iterate, ending: Ending) -> Ending:
-        """Record whether x is feasible, and name the active constraints and bounds."""
-        ledger, iterates = self._ledger, self._iterates
-        excess = (here.violations / (10 * here.model.tolerances + 1e-300)).max(initial=0.0)
-        if ending.status.success or excess <= 1:
-            ledger.feasible.note(max(1 / excess, 1.0) if excess else math.inf)
-            sentences = [ending.message, messages.active(iterates.constraints, here)]
+        """Record whether x is feasible. A success also names the active constraints and bounds."""
+        ledger, iterates, sentences = self._ledger, self._iterates, [ending.message]
+        safety = float(np.nanmin(here.model.tolerances / here.violations, initial=math.inf))
+        if ending.status.success or iterates.best is not None:
+            ledger.feasible.note(max(safety, 1.0))
         else:
-            ledger.violation(ledger.feasible, 1 / excess, ending.message)
-            sentences = [ending.message]
-        sentences.append(messages.bounds(iterates.objective, here))
+            ledger.violation(ledger.feasible, safety, ending.message)
+        if ending.status.success:
+            sentences.append(messages.active(iterates.constraints, here))
+        if ending.status.success or ending.status is Status.INFEASIBLE:
+            sentences.append(messages.bounds(iterates.objective, here))
         return Ending(ending.status, " ".join(filter(None, sentences)))

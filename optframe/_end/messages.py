@@ -185,8 +185,7 @@ class Wording:
 def active(constraints: ConstraintRows, here: Iterate) -> str:
     """Which constraints are at a limit."""
     model = here.model
-    gaps = np.minimum(np.abs(here.values - model.lower), np.abs(here.values - model.upper))
-    if not (rows := np.flatnonzero(gaps <= 100 * model.tolerances).tolist()):
+    if not (rows := np.flatnonzero(model.gaps <= 100 * model.tolerances).tolist()):
         return "No constraint is active."
     listed = _listed(constraints.name, rows)
     return f"The active {_verb(rows, 'constraint is', 'constraints are')} {listed}."
@@ -215,7 +214,7 @@ def wrong_jacobian(entry: str) -> str:
     """For a constraint whose given Jacobian is not its own."""
     return (
         f"A constraint's Jacobian does not match its values: {entry}. Correct its jac, or leave "
-        "that out to use differences."
+        "that out to use differences. A kink in the constraint has the same effect."
     )
 
 

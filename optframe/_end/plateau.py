@@ -28,7 +28,8 @@ def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | 
     if profiles.is_lower(ahead) and not profiles.tolerance.nothing_left:
         return ahead
     level = ahead is not here and ahead.fun - here.fun <= profiles.level
-    return onward if level and objective.rise(here, -onward) > _PLAINLY * profiles.level else None
+    higher = level and _PLAINLY * profiles.level < objective.rise(here, -onward) < np.inf
+    return onward if higher else None
 
 
 def towards_infinity(profiles: Profiles) -> Sample | Array | None:

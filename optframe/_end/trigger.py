@@ -18,7 +18,7 @@ _UNDERFLOW = 1e-140
 # Up to this size, the examination's own Newton steps finish a run quickly.
 _SMALL = 100
 # So where F is heading for 0, they take over once this share of its fall is left.
-_SHARE_OF_FALL = 1e-11
+SHARE_OF_FALL = 1e-11
 # The decrease is summed over this share of the steps, since slow progress comes in lulls.
 _WINDOW = 0.1
 # A large problem converges linearly, so the sums go on falling at their rate, but never count as
@@ -77,7 +77,7 @@ class Trigger:
             return False
         wanted, fall = allowed, progress.fall(here)
         if wanted is None:
-            share = _SHARE_OF_FALL if self._small else EPS
+            share = SHARE_OF_FALL if self._small else EPS
             of_fall = max(share * (self._level - here.level), self._zero)
             wanted = max(SHARE * min(abs(here.fun), fall), of_fall)
             if 0 <= here.fun <= of_fall:  # An F so close to 0 is not passing through it.

@@ -78,7 +78,9 @@ def _read(item: Any, place: str) -> Constraint:
 def _from_dict(item: Mapping[Any, Any], place: str) -> Constraint:
     for key in item:
         if key not in _DICT_KEYS:
-            raise ValueError(f"{place} is a dict, as in SciPy. {unknown_name('key', key, _DICT_KEYS)}")
+            raise ValueError(
+                f"{place} is a dict, as in SciPy. {unknown_name('key', key, _DICT_KEYS)}"
+            )
     if (kind := str(item.get("type")).lower()) not in ("eq", "ineq"):
         raise ValueError(
             f"{place} needs a 'type' of 'eq' (for fun = 0) or 'ineq' (for fun >= 0), not "
@@ -116,7 +118,9 @@ def _matrix(constraint: Constraint, objective: Objective) -> Array:
     if sparse_matrices.is_sparse(given):
         require_dense_size(layout.size, given.shape[0] if len(given.shape) > 1 else 1)
         given = sparse_matrices.dense(given)
-    matrix = _by_name(label, given, layout) if isinstance(given, Mapping) else real_array(label, given)
+    matrix = (
+        _by_name(label, given, layout) if isinstance(given, Mapping) else real_array(label, given)
+    )
     matrix = matrix.reshape(1, -1) if matrix.ndim < 2 else matrix
     if matrix.ndim > 2 or matrix.shape[1] != layout.size:
         raise ValueError(
@@ -157,7 +161,9 @@ def _function(
     assert isinstance(function, ConstraintFunction)
     function.call_it(str(constraint.name))
     differences = gradient if isinstance(gradient, Differences) else Differences()
-    setting = attrs.evolve(objective.setting, paired=False, noise=0.0, executor=differences.executor)
+    setting = attrs.evolve(
+        objective.setting, paired=False, noise=0.0, executor=differences.executor
+    )
     scheme = Scheme(with_flat_steps(differences, layout), objective.box, start.size)
     objective.providers.append(gradient)
     return SquaresObjective(function, start, setting, scheme)

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import attrs
 
+from optframe._constraints.rows import ConstraintRows
 from optframe._end.covariance import Covariance
 from optframe._end.covariance import prepare as prepare_covariance
 from optframe._end.intervals import prepare as prepare_intervals
@@ -87,7 +88,7 @@ def start_run(
         if journal is not None:
             from optframe._journal.source import journalled  # Only now is sqlite3 loaded.
 
-            file = _tied_to_names(journal, objective.layout)
+            file = _tied_to_problem(journal, objective.layout, rows)
             source = resources.enter_context(journalled(file, objective, start, ledger))
         if progress:
             callbacks.append(resources.enter_context(progress_bar(solver.label, limits.max_iter)))
@@ -110,11 +111,15 @@ def start_run(
     return run
 
 
-def _tied_to_names(journal: object, layout: Layout) -> JournalFile:
-    """A journal holds flat vectors, which mean other points once the names change places."""
+def _tied_to_problem(journal: object, layout: Layout, rows: ConstraintRows | None) -> JournalFile:
+    """A journal holds flat vectors and numbered constraints, which mean other things once the names
+    or the constraints change places.
+    """
     file = journal_file(journal)
-    if not layout.named:
-        return file
-    names = json.dumps([(part.name, part.shape) for part in layout.parts])
-    fingerprints = {**file.fingerprints, "the names in x0, their order or their shapes": names}
+    fingerprints = dict(file.fingerprints)
+    if layout.named:
+        names = json.dumps([(part.name, part.shape) for part in layout.parts])
+        fingerprints["the names in x0, their order or their shapes"] = names
+    if rows is not None:
+        fingerprints["the constraints, their order or their limits"] = rows.fingerprint()
     return attrs.evolve(file, fingerprints=fingerprints)

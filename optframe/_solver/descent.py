@@ -9,10 +9,11 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._curvature.noise import update_noise
 from optframe._derivatives.objective import Objective
-from optframe._end.ending import Termination
+from optframe._end.ending import ConstrainedTermination, Termination
 from optframe._end.limits import Limits
 from optframe._model.algorithm_model import AlgorithmModel, Walk
 from optframe._model.ledger import Ledger
+from optframe._step.constrained import ConstrainedOperator
 from optframe._step.operator import LineSearchOperator, Move, stop_rule
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array
@@ -24,6 +25,9 @@ from optframe._values.status import Ending, Status
 class Descent:
     """Joins the three jobs: the operator takes the steps, and the ending decides between them."""
 
+    operator: LineSearchOperator | ConstrainedOperator
+    termination: Termination | ConstrainedTermination
+
     def __init__(
         self,
         solver: Solver,
@@ -34,8 +38,8 @@ class Descent:
     ) -> None:
         start = first_sample(objective, x0)
         self._ledger, self._objective = ledger, objective
-        self.operator = LineSearchOperator(solver, objective, ledger, start)
-        self.termination = Termination(objective, ledger, self.operator.progress, start, state)
+        self.operator = operator = LineSearchOperator(solver, objective, ledger, start)
+        self.termination = Termination(objective, ledger, operator.progress, start, state)
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
         self._move: Move | None = None
 

@@ -8,8 +8,9 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
-from optframe._constraints.iterate import Iterates
+from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
+from optframe._constraints.surface import Surface
 from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
@@ -194,13 +195,15 @@ class Run(Generic[X_co]):
             return
         assert self._descent is not None
         answer = self._snapshots.answer(self._descent, ending)
-        minimum = self._descent.termination.minimum
+        minimum, surface = self._descent.termination.minimum, None
         try:
             with np.errstate(all="ignore"):
+                if isinstance(self._descent, ConstrainedDescent) and isinstance(answer, Iterate):
+                    surface, answer = Surface(self._descent.iterates, answer), answer.plain
                 if isinstance(objective.hessians, CheckedHessians):
                     objective.hessians.verify_provider(answer.point)
                 self._uncertainty = covariance.estimate(
-                    objective, answer, self._covariance, minimum
+                    objective, answer, self._covariance, minimum, surface
                 )
             plain_fit = isinstance(objective, SquaresObjective) and objective.loss is None
             if self._covariance == "chi2" and plain_fit:

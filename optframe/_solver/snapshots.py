@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._constraints.iterate import Iterate
+from optframe._constraints.iterate import NEAR, Iterate
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
@@ -105,7 +105,12 @@ class Snapshots:
         multipliers, violation = np.full(self.constraints.lower.size, math.nan), math.nan
         if isinstance(sample, Iterate):
             violation = float(sample.violations.max(initial=0.0))
-            if sample.gradient_norm < math.inf:
+            if (
+                sample.gradient_norm < math.inf
+                and (
+                    sample.violations <= NEAR * sample.model.scales + sample.model.tolerances
+                ).all()
+            ):
                 multipliers = sample.model.reached_multipliers()[: multipliers.size]
         return {"multipliers": self.constraints.split(multipliers), "violation": violation}
 

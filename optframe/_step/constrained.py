@@ -9,36 +9,32 @@ import math
 import attrs
 import numpy as np
 
+from optframe._calls.sample import Sample
 from optframe._constraints import quadratic
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._model.ledger import Ledger
 from optframe._step import repair
 from optframe._step.constrained_progress import ConstrainedProgress
-from optframe._step.operator import Move, broken_promise, check_added
+from optframe._step.operator import Move, broken_promise, check_added, stop_rule
 from optframe._step.path import SearchExhausted, Trial
-from optframe._step.penalty import Penalty, PenaltyPath, K
+from optframe._step.penalty import Penalty, PenaltyPath
 from optframe._step.plugins import Plugins
 from optframe._step.solver import Solver
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import norm
 from optframe._values.condition import Transition
 from optframe._values.direction import Direction, Info, Restart
 from optframe._values.report import Event
-
-
-def stop_rule(at: Iterate) -> tuple[float, ...]:
-    """Polak's c: the penalty function, which starts afresh each time that its weights change."""
-    return at.stop_rule
 
 
 class ConstrainedOperator:
     """Maps a point to one with a lower penalty function, or to itself."""
 
     def __init__(self, solver: Solver, iterates: Iterates, ledger: Ledger, start: Iterate) -> None:
-        self._limits = solver.safeguards
+        self.limits = solver.safeguards
         self._conditions = solver.conditions if ledger.checks != "off" else ()
         self._iterates, self._ledger = iterates, ledger
         self.penalty = Penalty(np.zeros(start.values.size))
-        start.stop_rule = (0.0, start.fun, 0.0)
+        start.merit = (0.0, start.fun, 0.0)
         self.progress = ConstrainedProgress(solver.safeguards, iterates, ledger, start)
         self.plugins = Plugins(solver, iterates.objective, ledger, start.point)
         self.info: Info = {}
@@ -51,8 +47,9 @@ class ConstrainedOperator:
                 self._planned = self._propose(here)
         return self._planned
 
-    def successor(self, here: Iterate, move: Move | None) -> Iterate:
+    def successor(self, here: Sample, move: Move | None) -> Sample:
         """A(x): the ending's ``move`` if it has one, and otherwise the plugins' step."""
+        assert isinstance(here, Iterate)
         if move is not None:
             after: Iterate | None = self._follow(here, move)
         else:
@@ -86,7 +83,7 @@ class ConstrainedOperator:
         ledger, model, name = self._ledger, here.model, self.plugins.direction_name
         length = norm(proposal.vector)
         excess = length / max(1.0, norm(here.x), here.gradient_norm) + abs(proposal.degree)
-        if not (safety := self._limits.max_direction / (excess + 1e-100)) >= 1:
+        if not (safety := self.limits.max_direction / (excess + 1e-100)) >= 1:
             detail = f"The direction has length {length:.3g} and degree {proposal.degree:.3g}."
             ledger.repair(ledger.bounded_direction, safety, detail, name)
             return None
@@ -97,8 +94,7 @@ class ConstrainedOperator:
             vector = model.fitted(vector).step
         else:
             caps = model.rows.caps[: needed.size]
-            needed = np.fmax(K("FB",1)*needed, np.minimum(np.abs(proposal.multipliers), caps))
-        needed = np.maximum(needed, K("FLOOR",0) * np.where(model.prices < math.inf, model.prices, 0))
+            needed = np.fmax(needed, np.minimum(np.abs(proposal.multipliers), caps))
         if not quadratic.holds(model.rows, vector)[model.rows.caps == math.inf].all():
             detail = "The step leaves the bounds, or a linear constraint that has been met."
             ledger.repair(ledger.gradient_related, 0.0, detail, name)
@@ -108,7 +104,8 @@ class ConstrainedOperator:
         promise, reference = -path.slope0, path.penalty.promise(here, model.fallback.step)
         if max(abs(promise), reference) <= path.resolution:
             return path  # Rounding decides which is more, and the ending takes over.
-        if not (safety := promise / max(reference, 1e-300) / self._limits.min_cosine) >= 1:
+        # A cosine is about the square root of such a share.
+        if not (safety := promise / max(reference, 1e-300) / self.limits.min_cosine**2) >= 1:
             detail = (
                 f"The step promises to lower the penalty function by {promise:.3g}, where the "
                 f"core's own promises {reference:.3g}."
@@ -134,8 +131,14 @@ class ConstrainedOperator:
                 return None
             change, promised = math.nan, 0.0
             if 0 < step.length < math.inf:
-                trial, fraction = path.trial(step.length), max(step.fraction, self._limits.min_fraction)
-                change, promised = path.change(step.length) - path.allowance, fraction * trial.predicted
+                trial, fraction = (
+                    path.trial(step.length),
+                    max(step.fraction, self.limits.min_fraction),
+                )
+                change, promised = (
+                    path.change(step.length) - path.allowance,
+                    fraction * trial.predicted,
+                )
                 if path.decreases(step.length, fraction):
                     ledger.sufficient_decrease.note(change / promised if promised else math.inf)
                     return self._accept(path, repair.usable(path, step.length), step.weight)
@@ -160,7 +163,9 @@ class ConstrainedOperator:
         fallback = self._fallback(here)
         return self._accept(fallback, repair.search(fallback)) if fallback.slope0 < 0 else None
 
-    def _accept(self, path: PenaltyPath, trial: Trial | None, weight: float = 0.0) -> Iterate | None:
+    def _accept(
+        self, path: PenaltyPath, trial: Trial | None, weight: float = 0.0
+    ) -> Iterate | None:
         if trial is None:
             return None
         after, change = trial.sample, path.change(trial.step)
@@ -169,21 +174,21 @@ class ConstrainedOperator:
             self.info = path.proposal.info
         after.excess = weight * (path.start.excess - change)
         self._commit(path.start, after, path.penalty, change)
-        self.progress.judge(after, change, path.resolution, trial.step)
+        self.progress.judge(change, path.resolution, trial.step)
         return after
 
     def _follow(self, here: Iterate, move: Move) -> Iterate:
-        """A move that mends a violation at F's expense shows that the weights were too low."""
-        after, penalty = move.to, self.penalty
+        after = move.to
         assert isinstance(after, Iterate)
-        if not self._iterates.feasible(here) and penalty.value(after) >= penalty.value(here):
-            shares = here.violations / (here.model.scales + here.violations + 1e-300)
-            price = 2 * (after.fun - here.fun) / (shares @ shares)
-            penalty = penalty.suited_to(price * shares**2 / (here.violations + 1e-300))
+        penalty = self.penalty if self._planned is None else self._planned.penalty
+        if not self._iterates.feasible(here):  # F had no say in this move, so c starts afresh.
+            penalty = attrs.evolve(penalty, changes=penalty.changes + 1)
         after.excess = 0.0
-        self._commit(here, after, penalty, min(move.change, -1e-300))
+        self._commit(here, after, penalty, min(move.change, 0.0))
         self.progress.idle_steps = 0
         if move.event.kind == "restart" or not self.plugins.proposals:
+            self._iterates.guess_curvature(after)
+            self._iterates.linearize(after)
             self._restart(after, move.event.reason)
         else:
             self._ledger.event(move.event)
@@ -192,10 +197,10 @@ class ConstrainedOperator:
     def _commit(self, here: Iterate, after: Iterate, penalty: Penalty, change: float) -> None:
         """A fall that is lost in the rounding of c is carried in its last part."""
         fall = here.excess - after.excess - change
-        *same_level, hidden = before = here.stop_rule
-        after.stop_rule = (-penalty.changes, penalty.value(after) + after.excess, 0.0)
-        if not after.stop_rule < before:
-            after.stop_rule = (*same_level, hidden - max(fall, math.ulp(hidden)))
+        *same_level, hidden = before = stop_rule(here)
+        after.merit = (-penalty.changes, penalty.value(after) + after.excess, 0.0)
+        if not after.merit < before:
+            after.merit = (*same_level, hidden - max(fall, math.ulp(hidden)))
         self.penalty = penalty
         self._ledger.descent.note(fall)
         self.progress.record(here, after)

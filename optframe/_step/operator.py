@@ -46,7 +46,7 @@ class Move:
     event: Event
 
 
-def stop_rule(sample: Sample) -> tuple[float, float]:
+def stop_rule(sample: Sample) -> tuple[float, ...]:
     """Polak's c: F, carried below its last bit where steps were measured from slopes.
 
     A step rule that gives its steps a weight makes it a running average of F.

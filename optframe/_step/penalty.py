@@ -10,14 +10,12 @@ from optframe._constraints.iterate import Iterate, Iterates
 from optframe._step.path import Path, Trial
 from optframe._values.arrays import Array, norm, same
 from optframe._values.direction import Direction
-import os
-K=lambda n,d: float(os.environ.get(n,d))
 
 # A weight that is too low becomes this many times its multiplier, so it can rise only so often.
-_MARGIN = K("MARGIN",1.2)
-# Weights may also fall towards their multipliers, but on no more than this many steps of a run.
-_MOST_FALLS = K("FALLS",100)
-_KEEP=K("KEEP",.5)
+_MARGIN = 1.5
+# A weight that is too high makes the steps crawl along curved constraints. It may fall to this
+# share of itself at a time, but on no more than so many steps of a run.
+_KEPT, _MOST_FALLS = 0.1, 100
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +44,7 @@ class Penalty:
         """With no weight below its multiplier, which makes the penalty exact (Powell, 1978)."""
         needed, weights = np.abs(multipliers), self.weights
         if falls := self.falls < _MOST_FALLS and bool((weights > _MARGIN * needed).any()):
-            weights = np.maximum(_KEEP * weights + (1 - _KEEP) * needed, K("ALWAYS",1)*needed)
+            weights = np.maximum(_KEPT * weights, _MARGIN * needed)
         elif (weights >= needed).all():
             return self
         weights = np.where(weights < needed, _MARGIN * needed, weights)
@@ -73,6 +71,11 @@ class PenaltyPath(Path):
         self.resolution = self._objective.floor.resolution(here.fun) + float(rounding)
         self._longest = max(here.model.longest(self.vector), 1.0)
 
+    @property
+    def lost_in_rounding(self) -> bool:
+        """Whether the step promises less than the penalty function can show."""
+        return -self.slope0 <= self.resolution
+
     def bent(self, step: float, /) -> bool:
         """The penalty function has a corner wherever a constraint is met."""
         return step > 0
@@ -90,14 +93,14 @@ class PenaltyPath(Path):
     def _evaluate(self, step: float) -> Trial:
         self._prepare(step)
         x = self._position(step)
-        if same(x, self.origin.x):
-            found = self.start
-        else:
-            known = (t.sample for t in self.trials.values() if t.sample and same(t.sample.x, x))
-            found = next(known, None) or self._iterates.at(x)  # type: ignore[assignment]
+        known = (self.start, *(trial.sample for trial in self.trials.values()))
+        found = next((at for at in known if isinstance(at, Iterate) and same(at.x, x)), None)
+        found = found or self._iterates.at(x)
         length = min(step, self._longest)
         trial = Trial(step, found, self.speed * length, length * self.slope0)
         trial.value = self.penalty.value(found)
+        if found is not self.start and self._iterates.beyond_ceiling(found):
+            trial.value = math.inf
         trial.change = trial.value - self.origin.fun
         if step:
             self.trials[step] = trial

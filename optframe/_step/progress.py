@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,12 @@ _REACH = 2.0
 _ULPS = 4e3
 
 
-def contradicts(change: Any, first: Any, last: Any, slack: Any) -> Any:
+def contradicts(change: float, first: float, last: float, slack: float) -> bool:
     """Where F is smooth and convex along a step, its ``change`` lies well between the two that its
-    slopes predict. Noise, kinks and wrong gradients break that. It takes numbers or arrays.
+    slopes predict. Noise, kinks and wrong gradients break that.
     """
     mismatch = change - (first + last) / 2
-    bend = (0.4 + 0.1 * (mismatch > 0)) * abs(last - first)
+    bend = (0.5 if mismatch > 0 else 0.4) * abs(last - first)
     return abs(mismatch) > slack + 0.05 * abs(first) + bend
 
 
@@ -127,6 +126,7 @@ class Progress:
         """Go on from a run that began at ``x`` with the gradient ``jac``, in other coordinates."""
         self.steps, self.first_x, self.first_jac = steps, x, jac
         self.first_fun += fall
+        self._objective.began_at(self.first_fun)
         self._longest = max(self._longest, longest)
 
     def restarted(self, here: Sample) -> None:

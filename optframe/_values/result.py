@@ -45,6 +45,7 @@ class Result(Generic[X_co]):
             not found is NaN.
         residuals: For a fit, what its function returns at x: flat, and before any ``loss``.
         multipliers: An array for each constraint: how fast the least F changes with its limit.
+            They are NaN if x is not feasible.
         violation: The most by which x violates any constraint, in that constraint's own units.
     """
 

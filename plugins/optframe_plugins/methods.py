@@ -12,12 +12,12 @@ from optframe_plugins.directions.lbfgs import LBFGS
 from optframe_plugins.directions.levenberg_marquardt import LevenbergMarquardt
 from optframe_plugins.directions.newton import Newton
 from optframe_plugins.directions.newton_cg import NewtonCG
-from optframe_plugins.directions.sqp import SQP, K
-from optframe_plugins.steps.nonmonotone import Nonmonotone
+from optframe_plugins.directions.sqp import SQP
 from optframe_plugins.directions.steepest import Steepest
 from optframe_plugins.directions.trust_region import TrustRegion
 from optframe_plugins.steps.armijo import Armijo
 from optframe_plugins.steps.cubic import Cubic
+from optframe_plugins.steps.nonmonotone import Nonmonotone
 from optframe_plugins.steps.wolfe import Wolfe
 
 # BFGS and L-BFGS ask of a step only positive curvature: their conjugate pairs do the rest.
@@ -39,5 +39,6 @@ METHODS = (
     of.Solver(BySize(), _LOOSE, name="auto"),
     of.Solver(LevenbergMarquardt(), Armijo(fraction=1e-4, shrink=0.3), name="levenberg-marquardt"),
     of.Solver(GaussNewton(), Armijo(fraction=1e-4, shrink=0.5), name="gauss-newton"),
-    of.Solver(SQP(), Nonmonotone(memory=K("NM",.5), shrink=K("SHRINK",.3)), name="sqp"),
+    # A curved constraint makes good steps raise the penalty function for a moment (Maratos, 1978).
+    of.Solver(SQP(), Nonmonotone(memory=0.5, shrink=0.3), name="sqp"),
 )

@@ -1,12 +1,13 @@
 """Sequential quadratic programming, with a BFGS matrix for the Hessian of the Lagrangian.
 
-The matrix is built afresh at each step from the last steps, with today's multipliers. One that is
-only updated goes on carrying the curvature of multipliers that were wrong.
+The matrix is built afresh at each step, from the last steps and the latest multipliers. One that is
+only updated goes on carrying the curvature of multipliers that were wrong. Any curvature that is
+known, from a fit's Jacobian or from the user's Hessian, is what the steps are added to.
 
 Reference: J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed. (2006), chapter 18.
 """
 
-import math, os
+import math
 from collections import deque
 from typing import Literal, NamedTuple
 
@@ -16,106 +17,144 @@ import numpy as np
 import optframe as of
 from optframe_plugins._settings import whole_number
 from optframe_plugins.directions.bfgs import BFGS
-K=lambda n,d: float(os.environ.get(n,d))
 
 # Powell's damping: a step keeps at least this share of the curvature that the matrix gave it.
-_LEAST_SHARE = K("DAMP",0.2)
+_LEAST_SHARE = 0.2
+# A step shows no curvature if it changes F's slope by less than this share.
+_STRAIGHT = 1e-6
+# A known Hessian is damped, as Levenberg and Marquardt do, by a share between these.
+_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-12, 1e-3, 1e3
 
 
 @of.spellchecked
 @attrs.frozen(kw_only=True)
 class SQP:
-    """The direction for constraints. Without any, it is BFGS's.
+    """The direction for constraints. Without any, it is that of BFGS.
 
     Attributes:
         memory: How many steps the matrix is built from.
         solver: What solves the quadratic subproblems: ``"numpy"``, or the optional ``"daqp"``.
     """
 
-    memory: int = attrs.field(default=int(K("MEM",30)), validator=whole_number)
-    solver: Literal["numpy", "daqp"] = attrs.field(
-        default="numpy", validator=attrs.validators.in_(("numpy", "daqp"))
-    )
+    memory: int = attrs.field(default=30, validator=whole_number)
+    solver: Literal["numpy", "daqp"] = attrs.field(default="numpy")
+
+    @solver.validator
+    def _known_solver(self, _: object, name: object) -> None:
+        if name not in ("numpy", "daqp"):
+            raise ValueError(f"SQP's solver must be 'numpy' or 'daqp', not {name!r}")
 
     def start(self, point: of.Point) -> of.Proposer:
         """Begin with no steps to learn from."""
         return BFGS().start(point) if point.constraints is None else _SQPRun(self, point)
 
 
-class _Pair(NamedTuple):
-    """A step, and the changes across it that the known curvature does not account for.
+class _Step(NamedTuple):
+    """A step, and the changes across it that no known curvature accounts for.
 
     Attributes:
-        gradient: In F's gradient. In a fit it is in proportion to the ``residuals``' norm.
+        gradient: In F's gradient.
         jacobian: In the Jacobian of the nonlinear rows.
+        fun: F at its end.
     """
 
-    step: of.Array
+    vector: of.Array
     gradient: of.Array
     jacobian: of.Array
-    residuals: float
+    fun: float
 
 
 class _SQPRun:
     def __init__(self, settings: SQP, point: of.Point) -> None:
-        assert point.constraints is not None
         self.solver = settings.solver
-        self.pairs: deque[_Pair] = deque(maxlen=settings.memory)
-        self.previous, self.vector = point, np.zeros(point.x.size)
-        self.multipliers = point.constraints.multipliers
-        self.units = np.maximum(np.abs(point.x), 1.0) ** -K("UNITS",2)
-        slope = np.sqrt(point.constraints.jac**2 @ (1 / self.units))
-        self.scale = (slope or 1.0) * K("FIRST",1)
-        self.damping = K("MU",1e-3)
-        self.jacobian = None if point.residuals is None else point.jacobian()
+        self.steps: deque[_Step] = deque(maxlen=settings.memory)
+        self.previous, self.proposed = point, np.zeros(point.x.size)
+        self.multipliers = _rows(point).multipliers
+        # The first step changes the variables by about their own sizes.
+        sizes = np.maximum(np.abs(point.x), 1.0)
+        self.units = sizes**-2
+        self.first_scale = float(np.linalg.norm(_rows(point).jac * sizes)) or 1.0
+        self.damping = _FIRST_DAMPING
+        self.fit_jacobian = None if point.residuals is None else point.jacobian()
 
     def propose(self, point: of.Point) -> of.Direction | of.Restart:
-        assert point.constraints is not None
-        self._learn(point)
+        if (point.x != self.previous.x).any():
+            self._learn(self.previous, point)
+        self.previous = point
         try:
-            self.vector, self.multipliers = point.constraints.step(self._hessian(point), solver=self.solver)
+            matrix = self._matrix(point)
+            self.proposed, self.multipliers = _rows(point).step(matrix, solver=self.solver)
         except np.linalg.LinAlgError:
             return of.Restart("rounding has spoilt the matrix")
-        return of.Direction(self.vector, multipliers=self.multipliers)
+        return of.Direction(self.proposed, multipliers=self.multipliers)
 
-    def _learn(self, point):
-        before, now = self.previous.constraints, point.constraints
-        if (step := point.x - self.previous.x).any():
-            change = (now.jacobian - before.jacobian)[~now.linear]
-            gradient, size = now.jac - before.jac, 1.0
-            if point.residuals is not None:
-                old, self.jacobian = self.jacobian, point.jacobian()
-                gradient, size = point.residuals @ (self.jacobian - old), math.sqrt(point.fun)
-                cut = step @ step < 0.8 * (self.vector @ self.vector)
-                self.damping = min(max(self.damping * (10 if cut else 0.1), 1e-12), 1e3)
-            elif point.hessian_source in ("hess", "hessp"):
-                gradient = 0 * gradient
-            self.pairs.append(_Pair(step, gradient, change, size))
-        self.previous = point
+    def _learn(self, before: of.Point, after: of.Point) -> None:
+        old, new, step = _rows(before), _rows(after), after.x - before.x
+        gradient = new.jac - old.jac
+        if self.fit_jacobian is not None:
+            earlier, self.fit_jacobian = self.fit_jacobian, after.jacobian()
+            gradient = after.residuals @ (self.fit_jacobian - earlier)
+        jacobian = (new.jacobian - old.jacobian)[~new.linear]
+        self.steps.append(_Step(step, gradient, jacobian, after.fun))
+        cut_short = step @ step < 0.8 * (self.proposed @ self.proposed)
+        self.damping *= 10 if cut_short else 0.1
+        self.damping = min(max(self.damping, _LEAST_DAMPING), _MOST_DAMPING)
 
-    def _hessian(self, point) -> of.Array:
-        now = point.constraints
-        weights = self.multipliers[~now.linear]
-        size = 1.0 if point.residuals is None else math.sqrt(point.fun)
-        pairs = [(p.step, p.gradient * min(1, size / (p.residuals or 1)) - weights @ p.jacobian) for p in self.pairs]
-        if point.residuals is not None:
-            known = self.jacobian.T @ self.jacobian
-            matrix = known + np.diag(self.damping * (known.diagonal() + (2 * point.fun or 1e-300) * self.units))
-            pairs = [(s, y + matrix @ s) for s, y in pairs[-int(K("FITMEM",30)):]]
+    def _matrix(self, point: of.Point) -> of.Array:
+        weights = self.multipliers[~_rows(point).linear]
+        pairs = [(step.vector, -weights @ step.jacobian) for step in self.steps]
+        if self.fit_jacobian is not None:
+            matrix = self._damped(self.fit_jacobian.T @ self.fit_jacobian, 2 * point.fun)
+            for (s, y), step in zip(pairs, self.steps, strict=True):
+                # The rest of F's curvature shrinks along with the residuals.
+                y += matrix @ s + step.gradient * min(math.sqrt(point.fun / (step.fun or 1.0)), 1.0)
+        elif point.hessian_source in ("hess", "hessp") and np.isfinite(point.hessian()).all():
+            matrix = self._damped(_made_convex(point.hessian(), self.units), self.first_scale)
+            for s, y in pairs:
+                y += point.hessian() @ s
         else:
-          scale, mode = self.scale, K("MODE",1)
-          cs = [(abs(s @ y) / (s @ (self.units * s)), np.sqrt(y @ (y / self.units) / (s @ (self.units * s)))) for s, y in pairs]
-          cs = [c[int(K("WHICH",0))] for c in cs]
-          cs = [c for c in cs if c > 1e-6 * self.scale*K("TINY",1)]
-          if cs:
-            scale = {0: scale, 1: cs[-1], 2: cs[0], 3: np.exp(np.mean(np.log(cs))), 4: min(cs), 5:np.exp(np.mean(np.log(cs[-5:])))}[int(mode)]
-          matrix = np.diag(scale *K("FAC",1)* self.units)
+            for (_, y), step in zip(pairs, self.steps, strict=True):
+                y += step.gradient
+            matrix = np.diag(self._scale(pairs, _rows(point).jac) * self.units)
         for s, y in pairs:
-            bs = matrix @ s
-            sbs, sy = s @ bs, s @ y
-            if sy < _LEAST_SHARE * sbs:
-                share = (1 - _LEAST_SHARE) * sbs / (sbs - sy)
-                y, sy = share * y + (1 - share) * bs, _LEAST_SHARE * sbs
-            matrix += np.outer(y, y / sy) - np.outer(bs, bs / sbs)
-        matrix[np.diag_indices(len(matrix))] *= 1 + 1e-13
+            _update(matrix, s, y)
+        matrix[np.diag_indices(len(matrix))] *= 1 + _LEAST_DAMPING
         return matrix
+
+    def _scale(self, pairs: list[tuple[of.Array, of.Array]], jac: of.Array) -> float:
+        """The curvature where no step has been: the last that was seen, or less after none."""
+        scale = self.first_scale
+        for s, y in pairs:
+            curved = s @ y > _STRAIGHT * (np.abs(jac) @ np.abs(s))
+            scale = float(s @ y / (s @ (self.units * s))) if curved else _LEAST_SHARE * scale
+        return scale
+
+    def _damped(self, known: of.Array, scale: float) -> of.Array:
+        """``scale`` is a change in F, for variables on which the known curvature says nothing."""
+        diagonal = known.diagonal()
+        scale = max(scale, _STRAIGHT * (diagonal / self.units).max()) or 1.0
+        damped: of.Array = known + np.diag(self.damping * (diagonal + scale * self.units))
+        return damped
+
+
+def _rows(point: of.Point) -> of.Linearization:
+    assert point.constraints is not None
+    return point.constraints
+
+
+def _made_convex(hessian: of.Array, units: of.Array) -> of.Array:
+    """The same with the sign of each negative eigenvalue changed."""
+    scales = np.sqrt(np.outer(units, units))
+    values, vectors = np.linalg.eigh(hessian / scales)
+    convex: of.Array = (vectors * np.abs(values)) @ vectors.T * scales
+    return convex
+
+
+def _update(matrix: of.Array, s: of.Array, y: of.Array) -> None:
+    """BFGS's update in place, damped so that the matrix stays positive definite."""
+    predicted = matrix @ s
+    bend, seen = s @ predicted, s @ y
+    if seen < _LEAST_SHARE * bend:
+        share = (1 - _LEAST_SHARE) * bend / (bend - seen)
+        y, seen = share * y + (1 - share) * predicted, _LEAST_SHARE * bend
+    matrix += np.array([y, predicted]).T @ np.array([y / seen, -predicted / bend])
