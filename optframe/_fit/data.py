@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from optframe._calls.sparse_matrices import dense, is_operator, is_sparse, scaled, scipy_sparse
 from optframe._values.arrays import Array, Mask
 from optframe._values.validation import is_masked, mask_as_nan, real_array
 
@@ -20,12 +21,14 @@ class Data:
         x: The predictors, as the model gets them.
         sigma: The standard deviation of each y, if errors were given.
         whitening: If they are correlated, the matrix that makes the residuals independent.
+        kept: Which of the points that were given these are.
     """
 
     x: Any
     y: np.ndarray
     sigma: Array | None
     whitening: Array | None
+    kept: Mask
 
     def weighted(self, misfit: Any) -> Any:
         """Differences from y, in units of their errors. They may be an autodiff library's."""
@@ -38,9 +41,22 @@ class Data:
         if self.sigma is None:
             return matrix
         if self.whitening is not None:
-            return self.whitening @ matrix
+            return self.whitening @ (dense(matrix) if is_operator(matrix) else matrix)
         weights = 1 / self.sigma.reshape(-1, 1)
-        return matrix.multiply(weights) if hasattr(matrix, "toarray") else matrix * weights
+        if is_operator(matrix):
+            return scaled(scipy_sparse().linalg.aslinearoperator(matrix), rows=weights.ravel())
+        return matrix.multiply(weights) if is_sparse(matrix) else matrix * weights
+
+    def pattern(self, given: Any) -> Any:
+        """The residuals' ``jac_sparsity``, from the model's at all the points that were given."""
+        shape = np.shape(given)
+        if len(shape) != 2 or shape[0] not in (self.kept.size, self.y.size):
+            return given  # least_squares says what is wrong with it.
+        pattern = scipy_sparse().csr_array(given) != 0
+        if shape[0] != self.y.size:
+            pattern = pattern[np.flatnonzero(self.kept)]
+        # Correlated errors mix the points, so a residual depends on all that it is mixed from.
+        return pattern if self.whitening is None else np.abs(self.whitening) @ pattern
 
 
 def read_data(
@@ -71,19 +87,19 @@ def read_data(
     if finite or nan_policy == "raise":
         for label, given in [*_columns(xdata), ("ydata", ydata)]:
             _require_numbers(label, given, finite=finite, omit=nan_policy == "omit")
+    kept = ~dropped
     if errors is not None:
-        _require_usable(errors, ~dropped, correlated=correlated)
+        _require_usable(errors, kept, correlated=correlated)
     if dropped.all():
         raise ValueError("No data are left once the missing points are left out")
     if dropped.any():
-        kept = ~dropped
         x, y = _select(x, kept), y[kept]
         if errors is not None:
             errors = errors[np.ix_(kept.ravel(), kept.ravel())] if correlated else errors[kept]
     if errors is None or not correlated:
-        return Data(x, y, None if errors is None else np.abs(errors), None)
+        return Data(x, y, None if errors is None else np.abs(errors), None, kept)
     whitening = _whitening(errors)
-    return Data(x, y, np.sqrt(errors.diagonal()).reshape(y.shape), whitening)
+    return Data(x, y, np.sqrt(errors.diagonal()).reshape(y.shape), whitening, kept)
 
 
 def predictors(xdata: object) -> Any:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optframe._calls.box import Box
+from optframe._calls.loss import parse_loss
 from optframe._entry.least_squares import least_squares
 from optframe._entry.signatures import Derived
 from optframe._fit import scipy_options
@@ -136,7 +137,9 @@ def curve_fit(
         if p0 is None:
             start = layout.unflatten(scipy_options.default_start(box))
         _require_inside(layout, start, box, method)
-        options["bounds"] = np.column_stack([box.lower, box.upper])
+        # Any other form of two pairs would be warned of, as it could mean two sides.
+        options["bounds"] = list(zip(box.lower.tolist(), box.upper.tolist(), strict=True))
+    # SciPy would then use MINPACK, which needs enough data, and counts its calls in its own way.
     minpack = box is None and method in (None, "lm")
     if minpack and data.y.ndim and layout.size > (count := _count(data.y)):
         raise TypeError(
@@ -152,9 +155,11 @@ def curve_fit(
     if callable(jac) and not isinstance(jac, type):
         transposed = bool(options.get("col_deriv"))
         jac = Derivatives(attrs.evolve(model, function=jac), data, layout, transposed)
-    robust = options.get("loss") not in (None, "linear")
+    if options.get("jac_sparsity") is not None:
+        options["jac_sparsity"] = data.pattern(options["jac_sparsity"])
+    loss = parse_loss(options.get("loss"), options.get("f_scale"))
     fitted = Fitted(
-        residuals=Residuals(model, data), box=box, absolute_sigma=absolute_sigma, robust=robust
+        residuals=Residuals(model, data), box=box, absolute_sigma=absolute_sigma, loss=loss
     )
     result = least_squares(
         fitted.residuals,
@@ -198,6 +203,7 @@ def _require_inside(layout: Layout, start: Named, box: Box, method: object) -> N
 
 
 def _count(values: np.ndarray) -> int:
+    """A complex number counts as two."""
     return values.size * (2 if np.iscomplexobj(values) else 1)
 
 

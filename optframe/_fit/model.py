@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from optframe._calls.sparse_matrices import is_sparse
 from optframe._fit.data import Data, mismatch
 from optframe._values.layout import Layout, Named
 from optframe._values.signature import signature_of
@@ -119,22 +120,21 @@ class Derivatives:
     def __call__(self, parameters: Named) -> Any:
         """The Jacobian at these parameters."""
         matrix, size = self.jac(self.data.x, parameters), self.layout.size
-        if not hasattr(matrix, "toarray"):
+        if not is_sparse(matrix):
             matrix = np.asarray(matrix)
         if self.transposed:
             matrix = matrix.T
-        count = self.data.y.size
-        if self.data.y.ndim and matrix.shape in (
-            (*self.data.y.shape, size),
-            (count,) * (size == 1),
-        ):
-            matrix = matrix.reshape(count, size)
-        elif self.data.y.ndim and matrix.shape != (count, size):
-            return matrix  # least_squares says what is wrong with its shape.
+        y = self.data.y
+        if y.ndim and matrix.shape != (y.size, size):
+            single_column = size == 1 and matrix.shape == (y.size,)
+            if not (single_column or matrix.shape == (*y.shape, size)):
+                return matrix  # least_squares says what is wrong with its shape.
+            matrix = matrix.reshape(y.size, size)
         return self.data.weighted_columns(matrix)
 
 
 def _spreads(shape: tuple[int, ...], onto: tuple[int, ...]) -> bool:
+    """Whether broadcasting gives no more entries than ``onto`` has."""
     pairs = zip(reversed(shape), reversed(onto), strict=False)
     extra = shape[: max(len(shape) - len(onto), 0)]
     return all(own in (1, other) for own, other in pairs) and set(extra) <= {1}

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from optframe._calls.box import Box
+from optframe._calls.loss import Loss
+from optframe._end.robust_variance import robust_variance
 from optframe._fit.data import predictors
 from optframe._fit.model import Residuals
 from optframe._fit.propagation import propagated, slopes
@@ -25,12 +27,22 @@ _SURPRISING = 3.0
 
 @attrs.frozen(eq=False, kw_only=True)
 class Fitted:
-    """What was fitted. ``robust`` is whether a loss other than the plain square was used."""
+    """What was fitted. ``loss`` is None for plain squares."""
 
     residuals: Residuals
     box: Box | None
     absolute_sigma: bool
-    robust: bool
+    loss: Loss | None
+
+    def variance(self, residuals: Array, rank: int) -> float:
+        """The factor that turns inv(J'J) into a covariance."""
+        if self.loss is not None:
+            with np.errstate(all="ignore"):
+                return robust_variance(self.loss, residuals, rank, known_errors=self.absolute_sigma)
+        if self.absolute_sigma:
+            return 1.0
+        freedom = residuals.size - rank
+        return float(residuals @ residuals) / freedom if freedom > 0 else math.inf
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -106,20 +118,24 @@ class CurveFit(Result[Named]):
         covariance, fitted = self.covariance.copy(), self._fitted
         if np.isinf(covariance).any():
             return np.full_like(covariance, math.inf)
-        if fitted.box is None or fitted.robust or not np.isnan(covariance).any():
+        if fitted.box is None or not np.isnan(covariance).any():
             return covariance
         free = fitted.box.lower < fitted.box.upper
         jacobian = self._slopes(fitted.residuals).reshape(-1, free.size)[:, free]
-        if np.iscomplexobj(jacobian):
-            jacobian = np.vstack([jacobian.real, jacobian.imag])
         if not np.isfinite(jacobian).all():
             return covariance
-        norms, freedom = np.linalg.norm(jacobian, axis=0), len(jacobian) - int(free.sum())
-        if not norms.all() or (freedom <= 0 and not fitted.absolute_sigma):
+        residuals = self.residuals
+        if np.iscomplexobj(residuals):
+            jacobian, residuals = (np.concatenate([z.real, z.imag]) for z in (jacobian, residuals))
+        if fitted.loss is not None:
+            with np.errstate(all="ignore"):
+                jacobian = fitted.loss.softened(residuals)[1][:, None] * jacobian
+        norms = np.linalg.norm(jacobian, axis=0)
+        variance = fitted.variance(residuals, int(free.sum()))
+        if not norms.all() or variance == math.inf:
             return np.full_like(covariance, math.inf)
         root = np.linalg.pinv(jacobian / norms) / norms[:, None]
-        unit = 1.0 if fitted.absolute_sigma else self.chi2 / freedom
-        covariance[np.ix_(free, free)] = unit * root @ root.T
+        covariance[np.ix_(free, free)] = variance * root @ root.T
         return covariance
 
     def _slopes(self, function: Callable[[Named], Any]) -> np.ndarray:
@@ -139,19 +155,21 @@ class CurveFit(Result[Named]):
         return (value, error) if value.ndim else (value.item(), error.item())
 
     def _summary(self) -> list[tuple[str, str]]:
-        rows = [row for row in super()._summary() if row[0] != "fun" or self._fitted.robust]
-        pairs = self._strong_pairs()
-        return [*rows, ("chi-square", self._goodness()), *[("correlated", pairs)] * bool(pairs)]
+        rows = [*super()._summary(), ("chi-square", self._goodness())]
+        if self._fitted.loss is None:  # F is then only half of chi-square.
+            rows = [row for row in rows if row[0] != "fun"]
+        if pairs := self._strong_pairs():
+            rows.append(("correlated", pairs))
+        return rows
 
     def _goodness(self) -> str:
         text = f"{self.chi2:.6g} for {self.dof} degree{'s' * (self.dof != 1)} of freedom"
-        if self.dof <= 0 or self._fitted.robust:
+        if self.dof <= 0 or self._fitted.loss is not None:
             return text
         factor = math.sqrt(self.chi2 / self.dof)
         if not self._fitted.absolute_sigma:
-            return f"{text}\nThe errors come from the scatter, as if sigma were {factor:.3g}" + (
-                "." if self._fitted.residuals.data.sigma is None else " times what was given."
-            )
+            unit = "" if self._fitted.residuals.data.sigma is None else " times what was given"
+            return f"{text}\nThe errors come from the scatter, as if sigma were {factor:.3g}{unit}."
         # The cube root of chi-square is nearly normal (Wilson and Hilferty).
         variance = 2 / (9 * self.dof)
         surprise = (factor ** (2 / 3) - 1 + variance) / math.sqrt(variance)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from scipy import optimize
+from scipy import optimize, sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import optframe as of
 import optframe.plots
@@ -211,3 +212,75 @@ def test_a_model_that_is_tied_to_its_points_is_drawn_at_them(model):
     fit = of.curve_fit(model, X, Y)
     ax = optframe.plots.fit(fit, ax=Figure().add_subplot())
     np.testing.assert_allclose(ax.lines[-1].get_data(), [X, model(X, fit.x["a"])])
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_sides_of_two_parameters_are_not_in_doubt():
+    arguments = {"f": lambda t, a, b: decay(t, a, b, 0.5), "bounds": ([0, 1], [10, 20])}
+    same(*(fit(xdata=X, ydata=Y, **arguments) for fit in (of.curve_fit, optimize.curve_fit)))
+
+
+@pytest.mark.parametrize("absolute", [False, True])
+def test_under_a_loss_chi_square_is_plain_and_pcov_is_blind_to_bounds(absolute):
+    spoilt = Y + HOLE
+    options = {"sigma": SIGMA, "absolute_sigma": absolute, "loss": "soft_l1"}
+    free = of.curve_fit(decay, X, spoilt, **options)
+    assert free.chi2 == pytest.approx((((decay(X, *free[0]) - spoilt) / SIGMA) ** 2).sum())
+    held = of.curve_fit(decay, X, spoilt, bounds={"rate": (0, free.x["rate"] - 1e-5)}, **options)
+    assert np.isnan(held.stderr["rate"])
+    np.testing.assert_allclose(held[1], free[1], rtol=1e-2)
+
+
+@pytest.mark.parametrize("jac", [None, "autograd"])
+def test_complex_data_count_as_two_parts(jac):
+    from autograd.numpy import exp
+
+    def wave(t, height, rate, pitch):
+        return height * exp((1j * pitch - rate) * t)
+
+    def parts(z):
+        return np.r_[z.real, z.imag]
+
+    y = wave(X, 2, 0.5, 2) + [1, 1j] @ np.random.default_rng(1).normal(0, SIGMA, (2, X.size))
+    fit = of.curve_fit(wave, X, y, [1, 1, 2], SIGMA, jac=jac)
+    both = np.tile(SIGMA, 2)
+    popt, pcov = optimize.curve_fit(lambda *p: parts(wave(*p)), X, parts(y), [1, 1, 2], both)
+    np.testing.assert_allclose(fit[0], popt, rtol=1e-5)
+    np.testing.assert_allclose(fit[1], pcov, rtol=1e-3, atol=1e-8)
+    assert fit.chi2 == pytest.approx(((parts(wave(X, *popt) - y) / both) ** 2).sum())
+    assert fit.dof == 37
+
+
+def steps(t, *levels):
+    return np.exp(levels)[t.astype(int)]
+
+
+def steps_jacobian(t, *levels):
+    entries = steps(t, *levels), (np.arange(t.size), t.astype(int))
+    return sparse.csr_array(entries, shape=(t.size, len(levels)))
+
+
+@pytest.mark.parametrize("sigma", [None, SIGMA, MATRIX])
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"jac": steps_jacobian},
+        {"jac": lambda *given: aslinearoperator(steps_jacobian(*given))},
+        {"jac_sparsity": steps_jacobian(X * 0.99, 0, 0, 0, 0)},
+        {"jac_sparsity": steps_jacobian(X[~HOLE] * 0.99, 0, 0, 0, 0).toarray()},
+    ],
+)
+def test_sparse_derivatives_follow_the_weights_and_the_missing_points(source, sigma):
+    arguments = steps, X * 0.99, np.ma.array(Y, mask=HOLE), np.zeros(4), sigma
+    fit, dense = of.curve_fit(*arguments, **source), of.curve_fit(*arguments)
+    np.testing.assert_allclose(fit[0], dense[0], rtol=1e-5)
+    np.testing.assert_allclose(fit[1], dense[1], rtol=1e-3, atol=1e-8)
+
+
+def test_a_journal_resumes_a_robust_fit_among_its_intervals(tmp_path):
+    arguments, options = (decay, X, Y + HOLE, None, SIGMA), {"loss": "huber", "intervals": 0.9}
+    whole = of.curve_fit(*arguments, **options)
+    of.curve_fit(*arguments, **options, journal=tmp_path / "fit", max_evals=whole.nfev - 20)
+    resumed = of.curve_fit(*arguments, **options, journal=tmp_path / "fit")
+    assert "replayed" in resumed.message
+    np.testing.assert_equal((resumed.intervals, resumed.chi2), (whole.intervals, whole.chi2))

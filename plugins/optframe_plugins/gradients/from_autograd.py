@@ -83,7 +83,8 @@ class Autograd:
                 backward, residuals = autograd.make_vjp(as_array)(x)
                 if getattr(residuals, "dtype", None) == "object":
                     raise TypeError("it returned an ArrayBox inside a plain NumPy array")
-                column, _ = autograd.make_vjp(backward)(np.zeros(np.shape(residuals)))
+                weights = np.zeros(np.shape(residuals), np.result_type(residuals, float))
+                column, _ = autograd.make_vjp(backward)(weights)
             except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
                 if not any(sign in str(error) for sign in _SIGNS):
                     raise
