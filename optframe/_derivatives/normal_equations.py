@@ -124,7 +124,8 @@ class NormalEquations:
 
         def precondition(residual: Array) -> Array:
             solution = np.empty_like(residual)
-            solution[order] = factor.solve(residual[order])
+            # The matrix is symmetric, and SuperLU solves with its transpose in half the time.
+            solution[order] = factor.solve(residual[order], trans="T")
             return solution
 
         return precondition

@@ -152,13 +152,13 @@ class SquaresObjective(Objective):
         self.njev += 1
         return jacobian
 
-    def newton_step(self, sample: Sample) -> Array:
-        """The Gauss-Newton step."""
+    def newton_step(self, sample: Sample) -> Array | None:
+        """The Gauss-Newton step. A sparse one is as costly as a step of the run, so is left out."""
+        if self.sparse:
+            return None
         bounds = sample.point.bounds
         free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
-        if isinstance(jacobian := self.jacobian(sample.x), LargeJacobian):
-            return jacobian.solve(-sample.point.jac, np.where(free, 0.0, math.inf))
-        firm = jacobian.axes(free).firm
+        firm = self.jacobian(sample.x).axes(free).firm
         step: Array = -firm.dot(sample.point.jac).dot(firm)
         return step
 
