@@ -63,8 +63,10 @@ class Loss:
         """The softened residuals, and the derivative of each by its plain one."""
         z = (residuals / self._scale) ** 2
         rho, first, second = self._terms(z)
-        series = (z == 0) | ((z < _TINY) & (np.abs(z * second) < _TINY * first))
-        factors = np.sqrt(np.where(series, first - np.where(z > 0, z * second, 0.0) / 2, rho / z))
+        bend = np.where(z > 0, z * second, 0.0)  # A user's rho'' may be infinite at 0.
+        # Near 0, rho / z comes from rho's series.
+        near_zero = (z == 0) | ((z < _TINY) & (np.abs(bend) < _TINY * first))
+        factors = np.sqrt(np.where(near_zero, first - bend / 2, rho / z))
         return residuals * factors, np.where(factors == 0, 0.0, first / factors)
 
     def influence(self, residuals: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 SciPy is imported only once the user has given one of its objects, or a pattern.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -116,8 +117,8 @@ def to_record(matrix: Sparse) -> Array:
     if is_operator(matrix):
         return np.empty(0)
     entries = matrix.tocoo()
-    # Only its length tells this from the record of a dense matrix.
-    padding = [0.0] * (3 * entries.nnz == matrix.shape[0] * matrix.shape[1])
+    # Only its length tells this from the record of a dense matrix, so the two must differ.
+    padding = [0.0] if 3 * entries.nnz == math.prod(matrix.shape) else []
     return np.concatenate([entries.data, entries.row, entries.col, padding])
 
 

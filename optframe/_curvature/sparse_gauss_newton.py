@@ -17,9 +17,9 @@ from optframe._values.arrays import Array, Mask, every, norm
 
 # A soft direction holds little of the gradient, so a verdict needs many digits of each solve.
 _TOLERANCE = 1e-9
-# It can do without them if a rough one removes all but this share of F.
+# A rough solve will do if its step already removes all but this share of F.
 _ALL_BUT = 1e-5
-# The ridge decides a vector once it has this share in it.
+# The ridge, and not J, limits a step once it gives this share of the step's curvature.
 _RIDGE_SHARE = 0.1
 # S may hide a saddle once it takes away this share of J'J.
 _MOST_OF_S = 0.75
@@ -127,7 +127,8 @@ def _least_curvature(
 ) -> tuple[list[Array], bool, int]:
     """Lanczos's process on S against J'J, at one Jacobian a step.
 
-    It returns any direction in which S may win, whether there is none, and the number of steps.
+    ``left`` are the residuals that the Gauss-Newton step leaves. It returns any direction in which
+    S may win, whether the process has shown that there is none, and the number of steps.
     """
     vector = solve(jacobian.transposed_times(np.random.default_rng(1).standard_normal(left.size)))
     slopes, basis, projected = jacobian.transposed_times(left), [], np.zeros((_MOST_PROBES,) * 2)

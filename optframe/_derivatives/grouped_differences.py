@@ -20,6 +20,9 @@ def differentiate_in_groups(
     size = outputs.x.size
     values, taken, seen = np.zeros(pattern.rows.size), np.zeros(size), np.zeros(size, dtype=bool)
 
+    def calls(columns: Indices) -> int:
+        return len(pattern.groups_of(columns))
+
     def take(order: int, pending: Indices, fixed: Array | None) -> None:
         steps = Steps(objective, outputs, order, fixed)
         for offsets in steps.rounds():
@@ -36,7 +39,7 @@ def differentiate_in_groups(
             kept[pending[news]] = True
             np.copyto(values, slope, where=kept[pattern.columns])
             np.copyto(taken, offsets[0], where=kept)
-            pending = steps.adjust(shown, news, defined, ahead, lambda c: len(pattern.groups_of(c)))
+            pending = steps.adjust(shown, news, defined, ahead, calls)
             if not pending.size:
                 break
 
@@ -44,7 +47,7 @@ def differentiate_in_groups(
     fixed = None if scheme.fitted else scheme.fixed_steps(objective, outputs.x)
     take(scheme.order, scheme.movable, fixed)
     unseen = scheme.unexamined(seen)
-    if unseen.size and 2 * len(pattern.groups_of(unseen)) <= objective.max_evals - objective.nfev:
+    if unseen.size and 2 * calls(unseen) <= objective.max_evals - objective.nfev:
         scheme.examined[unseen] = True
         take(2, unseen, None)
     return values, taken

@@ -19,7 +19,8 @@ from optframe._values.arrays import Array, Mask, every, norm, row_norms, unequal
 
 Evaluate: TypeAlias = Callable[[Iterable[Array]], Array]
 
-# A variable's size is at least this share of the distance that changes them by that term.
+# A variable's size is at least this share of the distance that changes the residuals by their
+# largest term.
 _LEAST_SIZE = 1e-3
 # A change in the residuals is visible once it is this many times their error.
 _VISIBLE = 4.0

@@ -24,7 +24,8 @@ _FAINT, _SOFT = 1e-7, 1e-8
 class LargeJacobian(Jacobian):
     """Implements ``SparseJacobian``. Only standard errors need its dense ``root`` and ``axes``.
 
-    ``stiffness`` is F over the square of each variable's size.
+    ``stiffness`` is F over the square of each variable's size. ``equations`` is shared by all the
+    Jacobians of a fit.
     """
 
     matrix: Sparse

@@ -23,6 +23,7 @@ def robust_variance(loss: Loss, residuals: Array, rank: int, *, known_errors: bo
     count, weight = residuals.size, float(np.mean(loss.softened(residuals)[1] ** 2))
     pulls, bends = loss.influence(residuals)
     if known_errors:
+        # Usual residuals count by what their stated errors lead one to expect, outliers as found.
         usual = np.abs(residuals) < _OUTLIER
         usual_squares, usual_bends = _normal_means(loss, count)
         spread = float(np.where(usual, usual_squares, pulls * pulls).mean())
