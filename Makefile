@@ -22,7 +22,7 @@ COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' $(VENV)/li
 demo: $(VENV)/.core
 	$(BIN)/optframe paper
 	@echo
-	$(BIN)/optframe solve rosenbrock --method jacobson-pels --gtol 1e-4 --report
+	$(BIN)/python docs/examples/demo.py
 
 # A broken link, a page left out of the navigation or a faulty docstring fails the build.
 docs: $(VENV)/.docs

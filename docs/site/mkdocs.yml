@@ -24,6 +24,7 @@ nav:
       - minimizing.md
       - troubleshooting.md
       - fitting.md
+      - constraints.md
       - named-parameters.md
       - gradients.md
       - hessians.md

@@ -6,8 +6,11 @@ import re
 _SECTION = re.compile(r"^(?=## )", re.MULTILINE)
 _FIRST_CELL = re.compile(r"^\|[^|]*\|", re.MULTILINE)
 _NAME = re.compile(r"`([\w.]+)`")
-# Classes that a function returns, and that have no public name.
-_RETURNED = {"optframe.curve_fit": "optframe._fit.result.CurveFit"}
+# Classes that signatures mention, but that have no public name. Each follows the entry of its key.
+_UNNAMED = {
+    "optframe.curve_fit": "optframe._fit.result.CurveFit",
+    "optframe.Constraint": "optframe._values.constraint.ConstraintObject",
+}
 _UNDEFINED = re.compile(r'<span title="(optframe\._[a-z_.]+\.\w+)">')
 
 
@@ -30,11 +33,11 @@ def _with_docstrings(section):
         return f"[{name[0]}][{paths[-1]}]"
 
     section = _FIRST_CELL.sub(lambda cell: _NAME.sub(link, cell[0]), section)
-    entries = [f"\n::: {path}\n{_returned_class(path)}" for path in paths]
+    entries = [f"\n::: {path}\n{_unnamed_class(path)}" for path in paths]
     return section + "".join(entries) + "\n"
 
 
-def _returned_class(path):
-    if path not in _RETURNED:
+def _unnamed_class(path):
+    if path not in _UNNAMED:
         return ""
-    return f"\n::: {_RETURNED[path]}\n    options:\n      show_root_full_path: false\n"
+    return f"\n::: {_UNNAMED[path]}\n    options:\n      show_root_full_path: false\n"
