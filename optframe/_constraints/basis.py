@@ -76,7 +76,7 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
 
 
 def _independent(normals: Array, ranks: np.ndarray, preference: Array) -> Indices:
-    """As many rows as there are columns, by Gram and Schmidt's process with pivots within a rank."""
+    """As many rows as there are columns, by Gram-Schmidt with pivoting within each rank."""
     size = normals.shape[1]
     span, left = np.zeros((size, size)), np.ones(len(normals))
     chosen: list[int] = []

@@ -165,6 +165,7 @@ class Iterates:
         self.curvature = 0.0
         self.reach = np.zeros(0)
         self._ceiling = _CEILING
+        self._bends: Array | float = 0.0  # The same as ``curvature``, for each row.
         self._current: LinearModel | None = None
 
     def begin(self, plain: Sample, values: Array) -> Iterate:
@@ -267,8 +268,9 @@ class Iterates:
         """Take F's scale from the change in the Lagrangian's gradient across a step."""
         old, new = before.model, after.model
         change = new.jac - old.jac - new.multipliers * ~new.capped @ (new.jacobian - old.jacobian)
-        seen = norm(change * new.sizes) / (norm((after.x - before.x) / new.sizes) or math.inf)
-        if 0 < seen < math.inf:
+        length = norm((after.x - before.x) / new.sizes)
+        self._bends = np.abs(new.jacobian - old.jacobian) @ new.sizes / max(length, NEAR)
+        if 0 < (seen := norm(change * new.sizes) / (length or math.inf)) < math.inf:
             self.curvature = min(max(seen, self.curvature / 10), 10 * self.curvature)
 
     def linearize(self, at: Iterate) -> bool:
@@ -280,7 +282,7 @@ class Iterates:
         assert jac is not None and jacobian is not None
         sizes = np.maximum(np.abs(at.x), objective.known.typical)
         scales = np.abs(jacobian) @ sizes
-        tolerances = constraints.tolerances(at.values, scales)
+        tolerances = constraints.tolerances(at.values, scales, self._bends)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations + 1e-300)
         caps[constraints.linear & (at.violations <= tolerances)] = math.inf
         at.model = model = LinearModel(

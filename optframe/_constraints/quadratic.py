@@ -75,7 +75,7 @@ def solve(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> Solution
 def solve_by_daqp(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> Solution:
     """The same by daqp. It has no caps, so ``solve`` takes over where one would be reached."""
     with optional_import("daqp", "daqp", "solver='daqp'"):
-        import daqp
+        import daqp  # type: ignore[import-not-found, unused-ignore]
     # Its tolerances are absolute, so the cost and each row are brought to a size of 1.
     units = 1 / np.sqrt(hessian.diagonal())
     matrix = rows.matrix * units
@@ -234,9 +234,8 @@ class _Dual:
         own_end = (self._most if sign > 0 else self._least)[row]
         to_own_end, rates = abs(own_end - multipliers[row]), -sign * weights
         ends = np.where(rates > 0, self._most[active], self._least[active])
-        distances = np.where(
-            np.abs(rates) > _DEPENDENT, np.abs((ends - multipliers[active]) / rates), math.inf
-        )
+        distances, moving = np.full(rates.size, math.inf), np.abs(rates) > _DEPENDENT
+        distances[moving] = np.abs((ends - multipliers[active])[moving] / rates[moving])
         to_other_end = distances.min(initial=math.inf)
         if not (distance := min(to_limit, to_own_end, to_other_end)) < math.inf:
             self._hopeless[row] = True

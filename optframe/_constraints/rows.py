@@ -21,15 +21,13 @@ MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
 _SHARE, _ABSOLUTE = 1e-9, 1e-8
 # No violation is asked to be below this many roundings.
 _ULPS = 64.0
-# A given Jacobian is wrong if a row of it is out by more than this share.
-_JACOBIAN_RTOL = 1e-3
 # Noise is measured across this share of x, and counts for so many standard deviations.
 _SPACING, _SPREAD = 1e-5, 6.0
 
 
 @attrs.frozen(eq=False)
 class Block:
-    """One of the user's constraints: a ``matrix``, or a ``function`` whose residuals are its values.
+    """One constraint: a ``matrix``, or a ``function`` whose residuals are its values.
 
     Its limits may be one number for all its rows.
     """
@@ -46,10 +44,10 @@ def require_dense_size(size: int, count: int) -> None:
     if size > MOST_VARIABLES or size * count > _MOST_ENTRIES:
         rows = f" and {count:,} constraints" if size <= MOST_VARIABLES else ""
         raise ValueError(
-            f"The method for constraints is dense. It takes up to {MOST_VARIABLES:,} variables, and "
-            f"a Jacobian of up to {_MOST_ENTRIES:,} entries, but this problem has {size:,} "
-            f"variables{rows}. Use a sparse solver, such as IPOPT (through cyipopt or CasADi) or "
-            "SciPy's trust-constr."
+            f"The method for constraints is dense. It takes up to {MOST_VARIABLES:,} variables, "
+            f"and a Jacobian of up to {_MOST_ENTRIES:,} entries, but this problem has "
+            f"{size:,} variables{rows}. Use a sparse solver, such as IPOPT (through cyipopt or "
+            "CasADi) or SciPy's trust-constr."
         )
 
 
@@ -111,7 +109,7 @@ class ConstraintRows:
 
     def jacobian(self, x: Array) -> Array:
         """Their derivatives, a row for each."""
-        with self._calling():
+        with self.calling():
             parts = [
                 block.matrix
                 if block.function is None
@@ -147,10 +145,13 @@ class ConstraintRows:
         rounding: Array = self.eps * (np.abs(values) + scales) + self.noise
         return rounding
 
-    def tolerances(self, values: Array, scales: Array) -> Array:
-        """The violation of each row that counts as none."""
+    def tolerances(self, values: Array, scales: Array, bends: Array | float = 0.0) -> Array:
+        """The violation of each row that counts as none.
+
+        Where a row's gradient vanishes, only the change that its curvature makes gives it a scale.
+        """
         least = _ULPS * (self.rounding(values, scales) - self.noise) + self.noise
-        return np.maximum(np.minimum(_SHARE * scales, _ABSOLUTE), least)
+        return np.maximum(np.minimum(_SHARE * (scales + bends), _ABSOLUTE), least)
 
     def name(self, row: int) -> str:
         """What messages call a row, such as ``budget`` or ``demand[2]``."""
@@ -164,36 +165,11 @@ class ConstraintRows:
         """A fresh array for each of the user's constraints."""
         return np.split(by_row.copy(), np.cumsum(self._counts)[:-1])
 
-    def wrong_entry(self, x: Array, values: Array, jacobian: Array, reach: Array) -> str | None:
-        """Test each given Jacobian with one call. If one fails, find the entry by differences.
-
-        ``reach`` is the largest scale that each row has had. Its gradient may vanish here.
-        """
-        objective, sizes = self._objective, self._objective.sizes(x)
-        scales = np.abs(jacobian) @ sizes
-        allowed = _JACOBIAN_RTOL * (scales + _JACOBIAN_RTOL * reach)
-        share = 100 * math.sqrt(self.eps.max())
-        ahead = objective.clip(x + objective.inward(x, share * unequal_weights(x.size) * sizes))
-        blur = share * allowed / x.size + _ULPS * self.rounding(values, scales)
-        for block, rows in zip(self.blocks, self.split(np.arange(values.size)), strict=True):
-            if block.function is None or not block.function.given:
-                continue
-            miss = self._values_of(block, ahead) - values[rows] - jacobian[rows] @ (ahead - x)
-            if not (np.abs(miss) > blur[rows]).any():
-                continue
-            with self._calling():
-                measured = block.function.differenced(block.function.sample(x))
-            limits = allowed[rows, None] / sizes + 10 * measured.errors
-            gaps = np.abs(jacobian[rows] - measured.matrix) * (measured.errors > 0)
-            if (excess := np.nan_to_num(gaps / limits)).max() > 1:
-                row, column = divmod(int(excess.argmax()), x.size)
-                unit = 1.0 if objective.scale is None else objective.scale[column]
-                given, found = jacobian[rows[row], column], measured.matrix[row, column]
-                return (
-                    f"the derivative of {self.name(rows[row])} by {objective.layout.name(column)} "
-                    f"is given as {given / unit:.6g}, but measures {found / unit:.6g}"
-                )
-        return None
+    def with_given_jacobians(self) -> Iterator[tuple[SquaresObjective, np.ndarray]]:
+        """Each function whose Jacobian is the user's own, and its rows."""
+        for block, rows in zip(self.blocks, self.split(np.arange(self.lower.size)), strict=True):
+            if block.function is not None and block.function.given:
+                yield block.function, rows
 
     def measure_noise(self, x: Array, scales: Array) -> bool:
         """Measure the scatter in each row's values. True if any is far more than was known."""
@@ -210,7 +186,7 @@ class ConstraintRows:
         self.noise = np.where(noisy, noise, self.noise)
         for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
             if block.function is not None and own.any():
-                with self._calling():
+                with self.calling():
                     block.function.learn_residual_noise(x, norm(own))
         return bool(noisy.any())
 
@@ -230,7 +206,7 @@ class ConstraintRows:
         if block.function is None:
             assert block.matrix is not None
             return block.matrix @ x
-        with self._calling():
+        with self.calling():
             values = block.function.residuals(x)
         return np.where(np.isfinite(values), values, math.nan)
 
@@ -238,7 +214,7 @@ class ConstraintRows:
         return np.repeat(by_block, self._counts)
 
     @contextlib.contextmanager
-    def _calling(self) -> Iterator[None]:
+    def calling(self) -> Iterator[None]:
         """No plugin is to be blamed for what the user's code raises."""
         try:
             yield

@@ -117,7 +117,7 @@ class Surface:
         """The gradient of the Lagrangian, and the multipliers that zero its basic entries."""
         assert at.jac is not None and at.jacobian is not None
         jacobian, basic = at.jacobian[self.basis.rows], self.basis.basic
-        multipliers = np.linalg.solve(jacobian[:, basic].T, at.jac[basic])
+        multipliers: Array = np.linalg.solve(jacobian[:, basic].T, at.jac[basic]).astype(float)
         return at.jac - multipliers @ jacobian, multipliers
 
     def tangent(self, offset: Array) -> Array:

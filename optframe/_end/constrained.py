@@ -7,6 +7,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.jacobian_check import wrong_entry
 from optframe._constraints.surface import Surface
 from optframe._curvature.diagnosis import Fault, diagnose
 from optframe._curvature.model import Model
@@ -58,10 +59,7 @@ def hand_over(run: ConstrainedProgress, surface: Surface, progress: Progress) ->
 
 def wrong_derivative(iterates: Iterates, here: Iterate, *, gradient_too: bool) -> str | None:
     """The message for a given Jacobian that differences refute, or for F's own gradient."""
-    model = here.model
-    if entry := iterates.constraints.wrong_entry(
-        here.x, here.values, model.jacobian, iterates.reach
-    ):
+    if entry := wrong_entry(iterates, here):
         return messages.wrong_jacobian(entry)
     if gradient_too and iterates.objective.given:
         diagnosis = diagnose(iterates.objective, here.plain, look_aside=False)
@@ -79,7 +77,7 @@ def pulls_off_a_limit(surface: Surface, at: Iterate) -> bool:
     slopes *= model.sizes
     slopes[basis.basic] = multipliers * model.scales[basis.rows]
     pull = -float((slopes * basis.inward)[basis.pinned].min())
-    # Where constraints depend on each other, another choice of multipliers may have the right signs.
+    # Where constraints depend on each other, other multipliers may have the right signs.
     pull = min(pull, norm(model.stationarity() * model.sizes))
     whole = max(norm(model.jac * model.sizes), _WRONG_SIGN * norm(model.metric * model.sizes**2))
     return pull > _WRONG_SIGN * whole

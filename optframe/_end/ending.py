@@ -183,7 +183,7 @@ class Termination:
         return decision if met is None or isinstance(decision, Ending) else met
 
     def examine_once(self, now: Situation, *, lingers: bool) -> tuple[Move | None, Ending | None]:
-        """For a caller that takes the steps itself: any move, and the ending if there is one then."""
+        """For a caller that takes the steps itself: any move, and any ending that follows it."""
         self._trigger.takes_over(lingers=lingers)
         with self._objective.probing(now.here.x):
             move = to_origin(self._objective, now.here, self._progress.fall(now.here))
@@ -455,7 +455,8 @@ class ConstrainedTermination:
         """Examine F on the surface of the active constraints."""
         surface, record = Surface(self._iterates, here), Ledger("report", [])
         reduced = surface.objective()
-        start, move, ending = reduced.sample(surface.start), None, _UNCONFIRMED
+        start, move = reduced.sample(surface.start), None
+        ending: Ending | None = _UNCONFIRMED
         if np.isfinite(reduced.gradient(start)).all():
             progress = Progress(self._operator.limits, reduced, record, start)
             hand_over(self._progress, surface, progress)
@@ -469,9 +470,8 @@ class ConstrainedTermination:
             after, ending = here, _UNCONFIRMED
         elif ending and ending.status.success and pulls_off_a_limit(surface, after):
             ending = _UNCONFIRMED
-        elif (
-            ending and ending.status is Status.BAD_GRADIENT
-        ):  # It names a coordinate of the surface.
+        elif ending and ending.status is Status.BAD_GRADIENT:
+            # Its message would name a coordinate of the surface.
             ending = self._wrong(here, stuck=True) or _UNCONFIRMED
         self._level = after.fun
         if self._gains_nothing(after, reduced.floor.resolution(after.fun)):

@@ -154,7 +154,7 @@ def _by_name(label: str, given: Mapping[Any, object], layout: Layout) -> Array:
 def _function(
     constraint: Constraint, objective: Objective, start: Array, catch: tuple[type[Exception], ...]
 ) -> SquaresObjective:
-    """Its values are treated as a fit's residuals are, so its Jacobian can come in the same ways."""
+    """Its values are treated as a fit's residuals, so its Jacobian can come in the same ways."""
     assert constraint.fun is not None
     gradient, layout = resolve_gradient(constraint.jac), objective.layout
     function = user_function(constraint.fun, gradient, (), layout, catch, kind=ConstraintFunction)

@@ -163,8 +163,8 @@ def _from_provider(provider: object, fun: Callable[..., object]) -> tuple[Any, A
     name = type(provider).__name__
     if not hasattr(provider, "jacobian"):
         raise TypeError(
-            f"The provider {name} cannot serve least_squares or a constraint: it has no jacobian method. Leave jac "
-            "out, for finite differences."
+            f"The provider {name} cannot serve least_squares or a constraint: it has no jacobian "
+            "method. Leave jac out, for finite differences."
         )
     pair = provider.jacobian(fun)
     if not (isinstance(pair, tuple) and len(pair) == 2 and all(map(callable, pair))):

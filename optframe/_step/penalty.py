@@ -1,4 +1,4 @@
-"""The exact penalty function, F + sum(weight * violation), and the ``Line`` along which it falls."""
+"""The exact penalty function, F + sum(weight * violation), and the ``Line`` that it falls along."""
 
 import math
 

@@ -35,7 +35,7 @@ class SparseJacobian(Protocol):
 
 
 class Linearization(Protocol):
-    """The constraints at a point, stacked as rows in the order given. Only the core implements this."""
+    """The constraints at a point, as rows in the order given. Only the core implements this."""
 
     @property
     def values(self) -> Array:

@@ -91,7 +91,7 @@ class _SQPRun:
     def _learn(self, before: of.Point, after: of.Point) -> None:
         old, new, step = _rows(before), _rows(after), after.x - before.x
         gradient = new.jac - old.jac
-        if self.fit_jacobian is not None:
+        if self.fit_jacobian is not None and after.residuals is not None:
             earlier, self.fit_jacobian = self.fit_jacobian, after.jacobian()
             gradient = after.residuals @ (self.fit_jacobian - earlier)
         jacobian = (new.jacobian - old.jacobian)[~new.linear]
