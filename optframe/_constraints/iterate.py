@@ -230,16 +230,6 @@ class Iterates:
             self.linearize(at)
         return self.feasible(at)
 
-    def onto_bounds(self, here: Iterate, x: Array) -> Array:
-        """``x`` within the allowed region, and on any bound that only rounding keeps it from."""
-        x, box = self.objective.clip(x), self.objective.box
-        if box is None:
-            return x
-        rounding = 100 * EPS * (np.abs(here.x) + np.abs(x - here.x).max())
-        rounding = np.minimum(rounding, 1e-12 * here.model.sizes)
-        x = np.where(x - box.lower <= rounding, box.lower, x)
-        return np.where(box.upper - x <= rounding, box.upper, x)
-
     def differentiate(self, at: Iterate) -> bool:
         """Give a point its derivatives. False if they are undefined there."""
         at.jac = self.objective.gradient(at.plain)
@@ -308,18 +298,10 @@ class Iterates:
     def _rows(self, at: Iterate, jacobian: Array, scales: Array, caps: Array) -> Rows:
         constraints, x = self.constraints, at.x
         box, reach = self.objective.box, self.objective.max_step
-        box = box if reach is None else Box.around(x, reach, box)
         rounding = 4 * constraints.rounding(at.values, scales)
         lower, upper = constraints.lower - at.values, constraints.upper - at.values
         rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
-        if box is None:
-            return rows
-        bounded = np.flatnonzero((box.lower > -math.inf) | (box.upper < math.inf))
-        axes, ones = np.zeros((bounded.size, x.size)), np.ones(bounded.size)
-        axes[np.arange(bounded.size), bounded] = 1.0
-        gaps = (box.lower - x)[bounded], (box.upper - x)[bounded]
-        bounds = Rows(axes, *gaps, math.inf * ones, EPS * np.abs(x[bounded]), 10 * EPS * ones)
-        return Rows._make(np.concatenate(pair) for pair in zip(rows, bounds, strict=True))
+        return with_bounds(rows, x, box if reach is None else Box.around(x, reach, box))
 
     def _show(self, at: Iterate) -> None:
         """Make the point that plugins see."""
@@ -341,3 +323,25 @@ class Iterates:
             found.violations <= tolerances
         ).all():
             self.best = found
+
+
+def with_bounds(rows: Rows, x: Array, box: Box | None) -> Rows:
+    """The rows for a step from ``x``, and after them one for each variable that has a bound."""
+    if box is None:
+        return rows
+    bounded = np.flatnonzero((box.lower > -math.inf) | (box.upper < math.inf))
+    axes, ones = np.zeros((bounded.size, x.size)), np.ones(bounded.size)
+    axes[np.arange(bounded.size), bounded] = 1.0
+    gaps = (box.lower - x)[bounded], (box.upper - x)[bounded]
+    bounds = Rows(axes, *gaps, math.inf * ones, EPS * np.abs(x[bounded]), 10 * EPS * ones)
+    return Rows._make(np.concatenate(pair) for pair in zip(rows, bounds, strict=True))
+
+
+def onto_bounds(objective: Objective, origin: Array, x: Array, sizes: Array) -> Array:
+    """``x`` within the allowed region, and on any bound that only a step's rounding misses."""
+    x, box = objective.clip(x), objective.box
+    if box is None:
+        return x
+    rounding = np.minimum(100 * EPS * (np.abs(origin) + np.abs(x - origin).max()), 1e-12 * sizes)
+    x = np.where(x - box.lower <= rounding, box.lower, x)
+    return np.where(box.upper - x <= rounding, box.upper, x)

@@ -38,6 +38,15 @@ class Block:
     matrix: Array | None = None
     function: SquaresObjective | None = None
 
+    def limits(self, count: int) -> Array:
+        """The lower and the upper limit of each of its ``count`` rows."""
+        if self.lower.size not in (1, count):
+            raise ValueError(
+                f"The constraint {self.name} has {count} value(s), but {self.lower.size} limits. "
+                "Give one limit for all, or one for each."
+            )
+        return np.broadcast_to([self.lower, self.upper], (2, count))
+
 
 def require_dense_size(size: int, count: int) -> None:
     """Refuse a problem of so many variables and rows, if the dense method would crawl on it."""
@@ -82,16 +91,9 @@ class ConstraintRows:
                     f"The constraint {block.name} is not finite at x0: it returned NaN or inf, or "
                     "raised an error that catch names. Start from a point where it is defined."
                 ) from None
-            if block.lower.size not in (1, parts[-1].size):
-                raise ValueError(
-                    f"The constraint {block.name} has {parts[-1].size} value(s), but "
-                    f"{block.lower.size} limits. Give one limit for all, or one for each."
-                )
         self._counts = [part.size for part in parts]
         require_dense_size(x.size, sum(self._counts))
-        pairs = list(zip(self.blocks, self._counts, strict=True))
-        self.lower = np.concatenate([np.broadcast_to(block.lower, n) for block, n in pairs])
-        self.upper = np.concatenate([np.broadcast_to(block.upper, n) for block, n in pairs])
+        self.lower, self.upper = np.hstack(list(map(Block.limits, self.blocks, self._counts)))
         self.linear = self._spread([block.function is None for block in self.blocks])
         self.noise = np.zeros(self.lower.size)
         for shared in (self.lower, self.upper, self.linear):

@@ -1,11 +1,13 @@
 """Polak's model at work under constraints, from one start."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
 
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.start import nearest_start
 from optframe._constraints.violation import Violation
 from optframe._end.constrained import Restored
 from optframe._end.ending import ConstrainedTermination
@@ -17,6 +19,7 @@ from optframe._step.constrained import ConstrainedOperator
 from optframe._step.operator import stop_rule
 from optframe._step.solver import Solver, default_method
 from optframe._values.arrays import Array
+from optframe._values.errors import UndefinedStart
 from optframe._values.state import State
 from optframe._values.status import Halt, Status
 
@@ -35,8 +38,7 @@ class ConstrainedDescent(Descent):
         x0: Array,
         state: Callable[[], State[Any]],
     ) -> None:
-        values = iterates.constraints.begin(x0)
-        start = iterates.begin(first_sample(iterates.objective, x0), values)
+        start = _first_iterate(iterates, x0)
         self._ledger, self.iterates = ledger, iterates
         self.operator = operator = ConstrainedOperator(solver, iterates, ledger, start)
         self.termination = ConstrainedTermination(
@@ -54,6 +56,19 @@ class ConstrainedDescent(Descent):
         """A run that failed reports its best point, which may be a trial that has no gradient."""
         if (best := self.iterates.best) is not None and best.gradient_norm == math.inf:
             self.iterates.linearize(best)
+
+
+def _first_iterate(iterates: Iterates, x0: Array) -> Iterate:
+    """Within the linear constraints, unless F or another constraint is undefined there."""
+
+    def begin(x: Array) -> Iterate:
+        values = iterates.constraints.begin(x)
+        return iterates.begin(first_sample(iterates.objective, x), values)
+
+    if (nearest := nearest_start(iterates.objective, iterates.constraints, x0)) is not x0:
+        with contextlib.suppress(UndefinedStart):
+            return begin(nearest)
+    return begin(x0)
 
 
 def least_violation(iterates: Iterates, here: Iterate) -> Restored:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.iterate import Iterate, Iterates, onto_bounds
 from optframe._step.path import Path, Trial
 from optframe._values.arrays import Array, norm, same
 from optframe._values.direction import Direction
@@ -88,7 +88,8 @@ class PenaltyPath(Path):
         return trial.sample
 
     def _position(self, step: float) -> Array:
-        return self._iterates.onto_bounds(self.start, self._straight(min(step, self._longest)))
+        x = self._straight(min(step, self._longest))
+        return onto_bounds(self._objective, self.start.x, x, self.start.model.sizes)
 
     def _evaluate(self, step: float) -> Trial:
         self._prepare(step)
