@@ -49,13 +49,13 @@ def test_the_demo_shows_its_lines_and_their_answers_with_only_the_core_installed
     extras = ["scipy", "matplotlib", "pandas", "tqdm", "daqp", "autograd", "jax", "torch"]
     hidden = f"import runpy, sys; sys.modules.update(dict.fromkeys({extras}))"
     printed = examples.python("-c", f"{hidden}; runpy.run_path({str(demo)!r})", cwd=tmp_path)
-    fit, saddle, can = re.split(r"\n\n(?=>>> )", printed)[1:]
-    assert all("CONVERGED (success)" in part for part in (fit, saddle, can))
+    fit, saddle, tin = re.split(r"\n\n(?=>>> )", printed)[1:]
+    assert all("CONVERGED (success)" in part for part in (fit, saddle, tin))
     assert "of.curve_fit(" in fit
     rate, error = map(float, re.search(r"^rate +(\S+) +(\S+)", fit, re.MULTILINE).groups())
     assert abs(rate - 1.3) < 3 * error < 0.1
     assert float(re.search(r"fun: (\S+)", saddle)[1]) == pytest.approx(-1)
-    assert float(re.search(r"r = (\S+)", can)[1]) == pytest.approx(5.4193, rel=1e-3)
+    assert float(re.search(r"r = (\S+)", tin)[1]) == pytest.approx(5.4193, rel=1e-3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

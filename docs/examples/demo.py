@@ -24,7 +24,7 @@ def saddle():
 
 
 def constrained():
-    """A constrained solve. The one-litre can with the least metal is as tall as it is wide."""
+    """A constrained solve. The one-litre tin with the least metal is as tall as it is wide."""
     litre = of.Constraint(lambda c: np.pi * c["r"] ** 2 * c["h"], lower=1000, name="litre")
     area = lambda c: 2 * np.pi * c["r"] * (c["r"] + c["h"])
     print(of.minimize(area, {"r": 4.0, "h": 10.0}, bounds=(0, None), constraints=litre))

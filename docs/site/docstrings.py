@@ -24,7 +24,10 @@ class Examples(griffe.Extension):
 
 
 class Settings(griffe.Extension):
-    """Shows how to call a class of settings. Those are the classes that are spellchecked."""
+    """Shows how to call a class of settings. Those are the classes that are spellchecked.
+
+    A constructor whose arguments are all private is the core's, and is not shown.
+    """
 
     def on_class_members(self, *, cls, **_):
         settings = any(str(found.value).endswith("spellchecked") for found in cls.decorators)
@@ -32,6 +35,10 @@ class Settings(griffe.Extension):
             signature = inspect.signature(pkgutil.resolve_name(cls.path).__init__)
             parameters = griffe.Parameters(*map(_parameter, signature.parameters.values()))
             cls.set_member("__init__", griffe.Function("__init__", parameters=parameters))
+        elif (init := cls.members.get("__init__")) is not None:
+            names = [parameter.name for parameter in init.parameters][1:]
+            if names and all(name.startswith("_") for name in names):
+                cls.del_member("__init__")
 
 
 class Options(griffe.Extension):
