@@ -87,6 +87,12 @@ class LinearModel:
         return np.minimum(np.abs(self.values - self.lower), np.abs(self.values - self.upper))
 
     @property
+    def nearly_feasible(self) -> bool:
+        """Whether every row holds, or is all but at its limit."""
+        violations = self.violations_after(np.zeros(self.jac.size))
+        return bool((violations <= NEAR * self.scales + self.tolerances).all())
+
+    @property
     def capped(self) -> Mask:
         """The rows that the fallback step leaves violated, since they conflict with others."""
         return np.abs(self.multipliers) >= (1 - 1e-9) * self.rows.caps[: self.values.size]

@@ -222,7 +222,8 @@ class _Dual:
         weights, rest = basis.split(self._rows.matrix[row])
         gap, length = self.limits[row] - self._rows.matrix[row] @ self.u, norm(rest)
         sign = math.copysign(1.0, gap)
-        to_limit = abs(gap) / length**2 if length > _DEPENDENT else math.inf
+        error = _DEPENDENT + self._rows.errors[row]
+        to_limit = abs(gap) / length**2 if length > error else math.inf
         if to_limit == math.inf:
             rest[:] = 0.0
             blur = (
@@ -234,7 +235,7 @@ class _Dual:
         own_end = (self._most if sign > 0 else self._least)[row]
         to_own_end, rates = abs(own_end - multipliers[row]), -sign * weights
         ends = np.where(rates > 0, self._most[active], self._least[active])
-        distances, moving = np.full(rates.size, math.inf), np.abs(rates) > _DEPENDENT
+        distances, moving = np.full(rates.size, math.inf), np.abs(rates) > error
         distances[moving] = np.abs((ends - multipliers[active])[moving] / rates[moving])
         to_other_end = distances.min(initial=math.inf)
         if not (distance := min(to_limit, to_own_end, to_other_end)) < math.inf:

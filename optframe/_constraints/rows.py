@@ -67,13 +67,14 @@ class ConstraintRows:
         lower, upper: Each row's limits.
         linear: Which rows are linear.
         noise: The error in each row's value, where more than rounding has been seen.
+        first_violations: Those at the start.
     """
 
     def __init__(self, blocks: Sequence[Block], objective: Objective) -> None:
         self.blocks, self._objective = blocks, objective
         self._functions = [block.function for block in blocks if block.function is not None]
         self._counts: list[int] = []
-        self.lower = self.upper = self.noise = np.zeros(0)
+        self.lower = self.upper = self.noise = self.first_violations = np.zeros(0)
         self.linear: Mask = np.zeros(0, dtype=bool)
         for number, block in enumerate(blocks):
             if block.function is not None:
@@ -98,7 +99,8 @@ class ConstraintRows:
         self.noise = np.zeros(self.lower.size)
         for shared in (self.lower, self.upper, self.linear):
             shared.setflags(write=False)
-        return np.concatenate(parts)
+        self.first_violations = self.violations(values := np.concatenate(parts))
+        return values
 
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
@@ -195,7 +197,7 @@ class ConstraintRows:
     def fingerprint(self) -> str:
         """What tells these constraints from others without calling them."""
         return json.dumps(
-            [(b.name, b.function is None, b.lower.tolist(), b.upper.tolist()) for b in self.blocks]
+            [(b.function is None, b.lower.tolist(), b.upper.tolist()) for b in self.blocks]
         )
 
     def linear_part(self, kept: Mask, objective: Objective) -> "ConstraintRows":

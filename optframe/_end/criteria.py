@@ -48,7 +48,10 @@ class Criterion(abc.ABC):
 @spellchecked
 @attrs.frozen
 class GradientNorm(Criterion):
-    """Converged when the norm of the (projected) gradient is at most ``tol``."""
+    """Converged when the norm of the (projected) gradient is at most ``tol``.
+
+    Under constraints, it is the gradient of the Lagrangian, at a feasible point.
+    """
 
     tol: float
     norm: float = math.inf

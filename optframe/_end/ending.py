@@ -424,6 +424,7 @@ class ConstrainedTermination:
             elif self._iterates.refine(here):
                 return self.decide(here, limits, stalled, move)
             else:
+                met = Ending(met.status, f"{met.message} {messages.LAGRANGIAN}")
                 return self._wrong(here) or self._named(here, met)
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
@@ -449,7 +450,8 @@ class ConstrainedTermination:
         self._iterates.refine(here, gradient=False)
         if now.stuck:
             feasible = self._iterates.allow_for_noise(here)
-        return self._on_surface(now, here) if feasible else self._restore(now, here)
+        with self._iterates.objective.probing(here.x):
+            return self._on_surface(now, here) if feasible else self._restore(now, here)
 
     def _on_surface(self, now: Situation, here: Iterate) -> Decision:
         """Examine F on the surface of the active constraints."""
@@ -500,7 +502,7 @@ class ConstrainedTermination:
         if found is not None:
             after, ending = here, _UNCONFIRMED
         elif restored.least:
-            message = messages.infeasible(iterates.constraints, after, restored.blocking)
+            message = messages.infeasible(iterates, after, restored.blocking)
             ending = Ending(Status.INFEASIBLE, message)
         else:
             ending = Ending(Status.STALLED, messages.not_restored(iterates.constraints, after))
@@ -539,6 +541,5 @@ class ConstrainedTermination:
             ledger.violation(ledger.feasible, safety, ending.message)
         if ending.status.success:
             sentences.append(messages.active(iterates.constraints, here))
-        if ending.status.success or ending.status is Status.INFEASIBLE:
             sentences.append(messages.bounds(iterates.objective, here))
         return Ending(ending.status, " ".join(filter(None, sentences)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._constraints.iterate import Iterate
+from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._curvature.diagnosis import Diagnosis, Fault
 from optframe._curvature.model import Model
@@ -20,6 +20,8 @@ NO_MULTIPLIERS = (
     "No step lowers F within the constraints, but their multipliers do not confirm a minimum. The "
     "gradients of the active constraints may depend on each other here. Try another start."
 )
+NONE_FEASIBLE = "No feasible point was found."
+LAGRANGIAN = "Under constraints, the gradient is that of the Lagrangian."
 FLOOR = "x is as close to a minimum as the noise in F lets it be found."
 UNCHANGING = (
     "F does not change at all near this point, so there is no slope to follow. Check that F "
@@ -191,13 +193,18 @@ def active(constraints: ConstraintRows, here: Iterate) -> str:
     return f"The active {_verb(rows, 'constraint is', 'constraints are')} {listed}."
 
 
-def infeasible(constraints: ConstraintRows, here: Iterate, blocking: Mask) -> str:
-    """For a least violation above 0."""
+def infeasible(iterates: Iterates, here: Iterate, blocking: Mask) -> str:
+    """For a least violation above 0. ``blocking`` are rows that hold, but are in the way."""
+    objective, constraints = iterates.objective, iterates.constraints
     rows = np.flatnonzero((here.violations > here.model.tolerances) | blocking).tolist()
     what = f"{_listed(constraints.name, rows)} cannot {_verb(rows, 'be met', 'be met together')}"
+    if objective.box is not None:
+        held = (objective.box.room(here.x) <= 0) & here.model.jacobian[rows].any(axis=0)
+        if indices := np.flatnonzero(held).tolist():
+            what += f" within the bounds of {_names(objective, indices)}"
     return (
-        f"The constraints look infeasible: {what}. The violation is at a local minimum of "
-        f"{here.violations.max():.3g}. Loosen a limit, or try another start."
+        f"The constraints look infeasible: {what}. No point near x violates them less, and the "
+        f"largest violation is {here.violations.max():.3g}. Loosen a limit, or try another start."
     )
 
 

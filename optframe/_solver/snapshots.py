@@ -9,18 +9,20 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._constraints.iterate import NEAR, Iterate
+from optframe._constraints.iterate import Iterate
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._end.covariance import Uncertainty
+from optframe._end.messages import NONE_FEASIBLE
 from optframe._model.ledger import Ledger
+from optframe._solver.constrained_descent import ConstrainedDescent
 from optframe._solver.descent import Descent
 from optframe._step.solver import Solver
 from optframe._values.history import History, Record
 from optframe._values.result import Result
 from optframe._values.state import State
-from optframe._values.status import Ending
+from optframe._values.status import Ending, Status
 
 
 @attrs.frozen
@@ -66,6 +68,9 @@ class Snapshots:
         objective, sample = self.objective, self.answer(descent, ending)
         jac = np.full(sample.x.size, math.nan) if sample.jac is None else sample.jac
         message, covariance, stderr = ending.message, None, None
+        never_feasible = isinstance(descent, ConstrainedDescent) and descent.iterates.best is None
+        if never_feasible and not (ending.status.success or ending.status is Status.INFEASIBLE):
+            message = f"{message} {NONE_FEASIBLE}"
         if uncertainty is not None:
             message, covariance = f"{message} {uncertainty.remark}".strip(), uncertainty.matrix
             with contextlib.suppress(MemoryError):  # That must not cost the answer.
@@ -102,16 +107,13 @@ class Snapshots:
         """The fields of a result that tell of the constraints."""
         if self.constraints is None:
             return {}
-        multipliers, violation = np.full(self.constraints.lower.size, math.nan), math.nan
+        multipliers = np.full(self.constraints.lower.size, math.nan)
+        violations = self.constraints.first_violations
         if isinstance(sample, Iterate):
-            violation = float(sample.violations.max(initial=0.0))
-            if (
-                sample.gradient_norm < math.inf
-                and (
-                    sample.violations <= NEAR * sample.model.scales + sample.model.tolerances
-                ).all()
-            ):
+            violations = sample.violations
+            if sample.gradient_norm < math.inf and sample.model.nearly_feasible:
                 multipliers = sample.model.reached_multipliers()[: multipliers.size]
+        violation = float(violations.max(initial=0.0))
         return {"multipliers": self.constraints.split(multipliers), "violation": violation}
 
     def _method(self, descent: Descent | None) -> str:

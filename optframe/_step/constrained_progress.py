@@ -60,7 +60,7 @@ class ConstrainedProgress:
         self._compare_values_with_slopes(before, after)
         self._iterates.learn_curvature(before, after)
         # Outside the constraints, F may well fall without limit.
-        if after.fun < self.first.fun and self._iterates.feasible(after):
+        if self._iterates.feasible(after):
             self._divergence.check(after, max(norm(after.x), 1.0))
 
     def judge(self, change: float, resolution: float, length: float) -> None:

@@ -1,5 +1,7 @@
 """The theorem's assumption that F is bounded below, and that x stays in a bounded set."""
 
+import math
+
 import numpy as np
 
 from optframe._calls.sample import Sample
@@ -21,7 +23,8 @@ class DivergenceCheck:
 
     def check(self, sample: Sample, at_most: float) -> None:
         """Halt if a new lowest point is out of bounds. ``at_most`` bounds its norm."""
-        deep, far = self._depth / (self._top - sample.fun), self._radius / at_most
+        fall = self._top - sample.fun  # Rounding can leave it at or below 0.
+        deep, far = self._depth / fall if fall > 0 else math.inf, self._radius / at_most
         if far < 1:
             far = self._radius / (float(np.abs(sample.x).max()) or 1.0)
         safety = deep if deep < far else far

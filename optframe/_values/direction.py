@@ -27,7 +27,8 @@ class Direction:
             downwards. The core measures that curvature, and asks for the decrease that it predicts.
         multipliers: Under constraints, one for each row. They say that ``vector`` allows for the
             constraints, and set the least weights of the penalty function. Without them, the core
-            fits ``vector`` to the constraints.
+            fits ``vector`` to the constraints. Either way the search is along ``vector``, and
+            neither ``curve`` nor ``negative_curvature`` applies.
     """
 
     vector: Array

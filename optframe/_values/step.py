@@ -14,6 +14,7 @@ class Line(Protocol):
     The path is ``x + t p``, bent along the walls of the box when there are bounds. Step 0 is
     known already and costs nothing. If the proposal is a curve, the path follows that, and each
     slope is taken along the straight line from the origin to the trial (at step 0, along p).
+    Under constraints, the values and slopes are those of the penalty function.
     """
 
     @property

@@ -86,3 +86,13 @@ HARD_CASES = {
         (0, None),
     ),
 }
+
+# Problem 71 of Hock and Schittkowski (1981).
+HS71 = Case(
+    lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+    lambda x: x[0] * x[3] * np.array([1, 1, 1, 0]) + [x[3] * x[:3].sum(), 0, 1, x[0] * x[:3].sum()],
+    [1, 5, 5, 1],
+    [(np.prod, lambda x: np.prod(x) / x, 25, None), (lambda x: x @ x, lambda x: 2 * x, 40, 40)],
+    17.0140173,
+    (1, 5),
+)

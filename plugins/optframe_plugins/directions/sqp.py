@@ -7,6 +7,7 @@ known, from a fit's Jacobian or from the user's Hessian, is what the steps are a
 Reference: J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed. (2006), chapter 18.
 """
 
+import importlib.util
 import math
 from collections import deque
 from typing import Literal, NamedTuple
@@ -43,6 +44,8 @@ class SQP:
     def _known_solver(self, _: object, name: object) -> None:
         if name not in ("numpy", "daqp"):
             raise ValueError(f"SQP's solver must be 'numpy' or 'daqp', not {name!r}")
+        if name == "daqp" and importlib.util.find_spec("daqp") is None:
+            raise ImportError("SQP(solver='daqp') needs daqp. Install it with 'pip install daqp'.")
 
     def start(self, point: of.Point) -> of.Proposer:
         """Begin with no steps to learn from."""
