@@ -33,6 +33,7 @@ class Comparison:
         problems: The problems' names.
         sizes: Each problem's number of variables.
         minima: Each problem's minimum as given, or else the lowest F that any solver found.
+            That is inf if none found a feasible point.
         costs: Calls to reach the minimum, a row a problem and a column a solver; inf if unsolved.
         errors: What was raised, by (problem, solver).
         steps: The steps of each run, laid out like ``costs``; NaN for another library's solver.

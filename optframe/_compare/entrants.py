@@ -11,14 +11,18 @@ from optframe._entry.options import IterateOptions
 from optframe._entry.signatures import PairFunction, ValueFunction
 from optframe._solver.own_steps import OwnSteps, named_like
 from optframe._solver.run import Run
-from optframe._step.solver import Solver, get_method, with_stand_in
+from optframe._step.solver import Solver, default_method, get_method, with_stand_in
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraints
 from optframe._values.direction import DirectionGenerator, Restart
 from optframe._values.point import Point
 from optframe._values.problem import Bounds
 
 OutsideSolver: TypeAlias = Callable[..., object]
-"""Called as ``solve(fun, x0, jac=bool, bounds=pairs or None)``, like SciPy's ``minimize``."""
+"""Called as ``solve(fun, x0, jac=bool, bounds=pairs or None)``, like SciPy's ``minimize``.
+
+It gets ``constraints`` only from a problem that has some.
+"""
 
 Entrant: TypeAlias = Solver | str | OutsideSolver
 
@@ -51,26 +55,40 @@ def _overheard(plugin: object, counts: OwnSteps) -> DirectionGenerator:
 
 @attrs.frozen
 class Ours:
-    """A ``Solver`` as an entrant. With ``counts``, it counts its steps and the core's repairs."""
+    """A ``Solver`` as an entrant. With ``counts``, it counts its steps and the core's repairs.
+
+    If it is the ``default``, it gives way to the default for constraints, as in ``minimize``.
+    """
 
     solver: Solver
     counts: OwnSteps | None = None
+    default: bool = False
 
     def __call__(
-        self, fun: Callable[..., object], x0: Array, *, jac: bool, bounds: Bounds | None
+        self,
+        fun: Callable[..., object],
+        x0: Array,
+        *,
+        jac: bool,
+        bounds: Bounds | None,
+        constraints: Constraints | None = None,
     ) -> object:
         """Run as far as the comparison allows."""
+        solver = self.solver
+        if self.default and constraints:
+            solver = default_method(squares=False, constrained=True)
         # The comparison ends the run itself; this only lifts the default limit on iterations.
         options: IterateOptions = {
             "bounds": bounds,
-            "method": self.solver,
+            "constraints": constraints,
+            "method": solver,
             "gtol": 0,
             "max_evals": 10**15,
         }
         if self.counts is None:
             return _start(fun, x0, jac, options).finish()
-        direction = _overheard(self.solver.direction, self.counts)
-        options["method"] = with_stand_in(self.solver, direction)
+        direction = _overheard(solver.direction, self.counts)
+        options["method"] = with_stand_in(solver, direction)
         in_mid_step = False
 
         def evaluate(x: Array) -> object:
@@ -120,7 +138,7 @@ def require_distinct(kind: str, labels: list[str], cure: str) -> None:
 
 def _callable(solver: Entrant) -> OutsideSolver:
     if isinstance(solver, Solver | str):
-        return Ours(get_method(solver))
+        return Ours(get_method(solver), default=solver == "auto")
     if isinstance(solver, DirectionGenerator) or not callable(solver):
         raise TypeError(
             "Each solver must be a method's name, a 'direction/step' pair, a "

@@ -33,12 +33,14 @@ def compare(
     Args:
         solvers: Method names, ``"direction/step"`` pairs, ``Solver`` objects or functions; or a
             dict of them by label. A function is called like SciPy's ``minimize``, as
-            ``solve(fun, x0, jac=bool, bounds=pairs or None)``; turn its own tolerances off.
+            ``solve(fun, x0, jac=bool, bounds=pairs or None)``; turn its own tolerances off. If
+            the problem has constraints, it also gets ``constraints=``, as SciPy's objects.
         problems: ``Problem`` objects or registered names. By default, all the built-in ones.
         max_evals: The calls after which a problem is unsolved. By default 1,500, or 1,500(n + 1)
             without a gradient.
         tolerance: Solved means F <= f + tolerance * min(F(x0) - f, max(1, abs(f))), where f is the
             problem's minimum or, if that is unknown, the lowest F that any of the solvers finds.
+            Only points that meet the problem's bounds and constraints count.
 
     Returns:
         A ``Comparison``, which prints as a table and can plot a performance profile.
@@ -109,4 +111,5 @@ def problem_task(problem: Problem) -> Task:
         jac=problem.jac,
         bounds=problem.bounds,
         minimum=problem.minimum,
+        constraints=problem.constraints,
     )

@@ -1,6 +1,8 @@
 """Runs solvers on one problem, counting their calls from outside so that all pay alike."""
 
+import functools
 import math
+import warnings
 from collections.abc import Mapping
 
 import attrs
@@ -35,7 +37,10 @@ class Meter:
         error: What the solver raised, if anything.
     """
 
-    def __init__(self, task: Task, budget: int, target: float = -math.inf) -> None:
+    def __init__(
+        self, task: Task, budget: int, target: float = -math.inf, tolerance: float = TOLERANCE
+    ) -> None:
+        self._tolerance = tolerance
         self._task = task
         self._budget = budget
         self._target = target
@@ -61,9 +66,8 @@ class Meter:
 
     def run(self, solve: OutsideSolver) -> object:
         """Let ``solve`` loose on the problem. Returns its answer, or None if it gave none."""
-        task = self._task
         try:
-            return solve(self, task.x0.copy(), jac=task.paired, bounds=task.bounds)
+            return self._call(solve)
         except _Finished:
             return None
         except (Exception, SystemExit) as error:
@@ -76,10 +80,22 @@ class Meter:
         return next((calls for calls, value in self.lows if value <= target), math.inf)
 
     def note(self, x: Array, value: float) -> None:
-        """Keep ``value`` if it is the lowest so far, finite, and from inside the bounds."""
-        if -math.inf < value < self.lowest and self._task.allows(x):
+        """Keep ``value`` if it is the lowest so far, finite, and from a feasible point."""
+        if -math.inf < value < self.lowest and self._task.allows(x, self._tolerance):
             self.lowest, self.lowest_x = value, x
             self.lows.append((self.calls, value))
+
+    def _call(self, solve: OutsideSolver) -> object:
+        task, constraints = self._task, self._task.constraints
+        call = functools.partial(solve, self, task.x0.copy(), jac=task.paired, bounds=task.bounds)
+        if constraints is None:
+            return call()
+        if isinstance(solve, Ours):
+            return call(constraints=constraints.ours)
+        with warnings.catch_warnings():
+            # SciPy's BFGS and the like would only warn, and then solve another problem.
+            warnings.filterwarnings("error", "Method .* cannot handle constraints")
+            return call(constraints=constraints.for_scipy())
 
 
 @attrs.frozen
@@ -104,19 +120,27 @@ def race(
     """Run each solver to the target. If the minimum is unknown, the lowest F found sets it."""
     budget = max_evals or BUDGET * (1 if task.paired else task.x0.size + 1)
     best = task.minimum
-    target = -math.inf if best is None else target_value(task.first, best, tolerance)
-    meters = {label: Meter(task, budget, target) for label in solvers}
+    feasible_start = task.allows(task.x0, tolerance)
+
+    def target_for(best: float) -> float:
+        # From an infeasible start F may have to rise, or end where it began.
+        first = task.first if feasible_start else best + (abs(task.first - best) or math.inf)
+        return target_value(first, best, tolerance)
+
+    target = -math.inf if best is None else target_for(best)
+    meters = {label: Meter(task, budget, target, tolerance) for label in solvers}
     counts: dict[str, OwnSteps] = {}
     for label, solve in solvers.items():
         if isinstance(solve, Ours):
             counts[label] = OwnSteps()
-            solve = Ours(solve.solver, counts[label])
+            solve = attrs.evolve(solve, counts=counts[label])
         meters[label].run(solve)
     if best is None:
-        best = min(task.first, *(meter.lowest for meter in meters.values()))
+        unmoved = task.first if feasible_start else math.inf
+        best = min(unmoved, *(meter.lowest for meter in meters.values()))
         # If nobody moved, calling the start solved would reward a wrong gradient or a crash.
-        if best < task.first:
-            target = target_value(task.first, best, tolerance)
+        if best < unmoved:
+            target = target_for(best)
     return Row(
         task.name,
         task.x0.size,

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.box import Box
+from optframe._compare.constraints import TaskConstraints, tried_constraints
 from optframe._entry.problem_setup import build_objective, resolve_gradient
 from optframe._values.arrays import Array
 from optframe._values.gradient import Differences, GradientProvider
@@ -35,6 +36,7 @@ class Task:
     first: float
     minimum: float | None
     release: Callable[[], object] | None = None
+    constraints: TaskConstraints | None = None
 
     @property
     def bounds(self) -> list[tuple[float, float]] | None:
@@ -43,9 +45,11 @@ class Task:
             return None
         return list(zip(self.box.lower.tolist(), self.box.upper.tolist(), strict=True))
 
-    def allows(self, x: Array) -> bool:
-        """Whether ``x`` is inside the bounds."""
-        return self.box is None or np.array_equal(self.box.clip(x), x)
+    def allows(self, x: Array, tolerance: float = 0.0) -> bool:
+        """Whether ``x`` is inside the bounds, and meets the constraints."""
+        if not (self.box is None or np.array_equal(self.box.clip(x), x)):
+            return False
+        return self.constraints is None or self.constraints.met_at(x, tolerance)
 
 
 def make_task(
@@ -56,6 +60,7 @@ def make_task(
     jac: object,
     bounds: object = None,
     minimum: float | None = None,
+    constraints: object = None,
 ) -> Task:
     """Try a problem at its start, so that a faulty one is refused before any solver is run."""
     try:
@@ -68,8 +73,10 @@ def make_task(
             raise ValueError("F(x0) is not finite. Start from a point where F is defined.")
         if jac is not None:
             objective.gradient(sample)
+        tried = tried_constraints(constraints, objective, start)
         if minimum is not None:
-            _check_minimum(minimum, sample.fun)
+            feasible = tried is None or tried.met_at(sample.x, 0.0)
+            _check_minimum(minimum, sample.fun if feasible else math.inf)
     except Exception as error:
         if type(error) in (ValueError, TypeError):
             raise type(error)(f"Problem {name!r}: {error}") from error
@@ -85,7 +92,8 @@ def make_task(
         box=objective.box,
         first=sample.fun,
         minimum=minimum,
-        release=getattr(gradient, "after_run", None),
+        release=getattr(gradient, "after_run", None) if tried is None else objective.release,
+        constraints=tried,
     )
 
 
@@ -93,9 +101,9 @@ def _check_minimum(minimum: float, first: float) -> None:
     require_number("minimum", minimum, -math.inf)
     # A minimum quoted to a few digits may lie just above a start that is the answer already.
     if math.isinf(minimum) or minimum > first + 1e-6 * abs(first):
+        most = f" and at most F(x0) = {first:.10g}" if first < math.inf else ""
         raise ValueError(
-            f"minimum must be finite and at most F(x0) = {first:.10g}, not {minimum!r}. "
-            "Leave it out if it is not known."
+            f"minimum must be finite{most}, not {minimum!r}. Leave it out if it is not known."
         )
 
 

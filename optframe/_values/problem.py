@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from optframe._values.arrays import Array, read_only
 from optframe._values.bounds import read_bounds
+from optframe._values.constraint import Constraints
+from optframe._values.flat_constraints import over_flat_vector
 from optframe._values.layout import Layout, Named, OfFlat, PerVariable
 
 
@@ -58,6 +60,7 @@ class Problem:
         jac: The gradient, or None for finite differences.
         bounds: Its box, if it has one.
         minimum: The lowest value known, if any.
+        constraints: Its constraints, if it has any, as for ``minimize``.
     """
 
     name: str
@@ -66,6 +69,7 @@ class Problem:
     jac: Callable[[Array], Array] | None = attrs.field(kw_only=True)
     bounds: Bounds | None = attrs.field(kw_only=True)
     minimum: float | None = attrs.field(kw_only=True)
+    constraints: Constraints | None = attrs.field(kw_only=True)
 
     def __init__(
         self,
@@ -76,12 +80,17 @@ class Problem:
         jac: Callable[[Array], Array] | Callable[[Named], PerVariable] | None = None,
         bounds: Bounds | None = None,
         minimum: float | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
         given: dict[str, Any] = {"fun": fun, "x0": x0, "jac": jac, "bounds": bounds}
+        if isinstance(constraints, Iterator):  # It would serve one run only.
+            constraints = list(constraints)
         if isinstance(x0, Mapping):
             given = _flattened(**given)
+            if constraints is not None:
+                constraints = over_flat_vector(constraints, Layout.of(x0))
         given["x0"] = read_only(np.array(given["x0"], dtype=np.float64, ndmin=1))
-        self.__attrs_init__(name, **given, minimum=minimum)
+        self.__attrs_init__(name, **given, minimum=minimum, constraints=constraints)
 
 
 def _flattened(fun: Any, x0: object, jac: Any, bounds: object) -> dict[str, object]:
