@@ -11,6 +11,7 @@ from typing import Any, Concatenate, Literal, TypeAlias, TypedDict, TypeVar, Unp
 from numpy.typing import ArrayLike
 
 from optframe._entry.advice import advises_scipy_users
+from optframe._entry.constraint_setup import read_constraints
 from optframe._entry.options import CommonOptions, ResidualOptions, ValueOptions
 from optframe._entry.problem_setup import build_objective, resolve_gradient
 from optframe._entry.run_setup import chosen_method
@@ -33,7 +34,9 @@ from optframe._multistart.job import Attempt, Job
 from optframe._multistart.result import MultistartResult, gather
 from optframe._multistart.starts import Seed, make_starts
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraint
 from optframe._values.extras import optional_import
+from optframe._values.flat_constraints import with_parts
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout, Named, PerVariable, leaves, within_recursion_limit
 from optframe._values.problem import Bounds
@@ -210,9 +213,9 @@ def multistart(
     Returns:
         A ``MultistartResult``, with the ``minima``, the ``best`` of them, and the ``failures``.
 
-    A start that raises, does not converge or kills its worker is listed in ``failures``. An error
-    that every start meets before its first step is raised. So is an interrupt, with the
-    ``MultistartResult`` so far as its ``optframe_result``.
+    A start that raises, does not converge, ends infeasible or kills its worker is listed in
+    ``failures``. An error that every start meets before its first step is raised. So is an
+    interrupt, with the ``MultistartResult`` so far as its ``optframe_result``.
 
     >>> found = multistart(lambda x: x[0] ** 4 - 2 * x[0] ** 2 + x[0] / 2, 6, bounds=[(-2, 2)])
     >>> [minimum.x.round(3) for minimum in found.minima]
@@ -229,9 +232,12 @@ def multistart(
     within = _parse_distance(merge_within, layout)
     # Names are looked up here, since a worker may not have the same plugins registered.
     gradient = resolve_gradient(jac)
-    solver = chosen_method(options.get("method", "auto"), squares=least_squares)
-    _check_executor(executor, gradient)
-    job = Job(fun, gradient, {**options, "bounds": bounds, "method": solver}, squares=least_squares)
+    constraints = list(map(_resolved, read_constraints(options.get("constraints"))))
+    method = options.get("method", "auto")
+    solver = chosen_method(method, squares=least_squares, constrained=bool(constraints))
+    _check_executor(executor, [gradient, *(constraint.jac for constraint in constraints)])
+    options.update(bounds=bounds, constraints=constraints, method=solver)
+    job = Job(fun, gradient, options, squares=least_squares)
     job.check_options(points[0])
     build_objective(fun, points[0], args=(), jac=gradient, bounds=None, squares=least_squares)
 
@@ -266,7 +272,13 @@ def _check_keywords(options: Mapping[str, object]) -> None:
         raise TypeError(unknown_name("multistart setting", name, known))
 
 
-def _check_executor(executor: object, gradient: object) -> None:
+def _resolved(constraint: Constraint) -> Constraint:
+    if not isinstance(constraint.jac, str):
+        return constraint
+    return with_parts(constraint, jac=resolve_gradient(constraint.jac))
+
+
+def _check_executor(executor: object, derivatives: Sequence[object]) -> None:
     if executor is None:
         return
     if hasattr(executor, "get_executor"):
@@ -276,7 +288,7 @@ def _check_executor(executor: object, gradient: object) -> None:
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), "
             f"not {executor!r}"
         )
-    if isinstance(gradient, Differences) and gradient.executor is executor:
+    if any(isinstance(jac, Differences) and jac.executor is executor for jac in derivatives):
         raise ValueError(
             "The starts and their differences cannot share an executor: the starts would fill it "
             "and wait for ever. Give it to one of the two."

@@ -14,6 +14,7 @@ from optframe._calls.error_state import ErrorState
 from optframe._entry.least_squares import least_squares
 from optframe._entry.minimize import minimize
 from optframe._values.arrays import Array
+from optframe._values.flat_constraints import with_parts
 from optframe._values.result import Result
 
 
@@ -57,8 +58,12 @@ class Job:
 
     def check_options(self, start: Array) -> None:
         """Raise what ``minimize`` would say of the options, without calling the user's code."""
+        constraints = [
+            each if each.fun is None else with_parts(each, fun=_accept, jac=None)
+            for each in self.options["constraints"]
+        ]
         try:
-            self._solve(_accept, start)
+            self._solve(_accept, start, constraints=constraints)
         except _Accepted:
             return
 
@@ -70,9 +75,9 @@ class Job:
         except BaseException as error:
             return Attempt(getattr(error, "optframe_result", None), error, describe(error))
 
-    def _solve(self, fun: Callable[..., Any], start: Array, **jac: Any) -> Result:
+    def _solve(self, fun: Callable[..., Any], start: Array, **changes: Any) -> Result:
         solve: Callable[..., Result] = least_squares if self.squares else minimize
-        return solve(fun, start, **jac, **self.options)
+        return solve(fun, start, **{**self.options, **changes})
 
 
 @attrs.frozen(eq=False)

@@ -94,11 +94,18 @@ class MultistartResult(Generic[X_co, Starts_co]):
         lines += [f"* start {f.index} failed: {f.reason}" for f in self.failures[:_MOST_ROWS]]
         if len(self.failures) > _MOST_ROWS:
             lines.append(f"... and {len(self.failures) - _MOST_ROWS} more in .failures")
-        reached = [(f.result.fun, f.index) for f in self.failures if f.result is not None]
+        reached = [
+            (f.result.fun, f.index) for f in self.failures if f.result and _feasible(f.result)
+        ]
         if self.minima and reached and min(reached)[0] < self.best.fun:
             fun, index = min(reached)
             lines.append(f"* start {index} reached F = {fun:.10g}, below every minimum found")
         return "\n".join(lines)
+
+
+def _feasible(result: Result[Any]) -> bool:
+    """Only a feasible point has multipliers that are numbers."""
+    return result.violation == 0 or not np.isnan(np.hstack(result.multipliers)).any()
 
 
 def _short(x: object) -> str:
