@@ -3,7 +3,7 @@
 import functools
 import operator
 import os
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from optframe._calls.inputs import parse_scale
 from optframe._end.criteria import Criterion, Predicate, as_criterion
+from optframe._entry.constraint_setup import read_constraints
 from optframe._entry.minimize import minimize
 from optframe._entry.problem_setup import exception_types, resolve_gradient
 from optframe._entry.signatures import Catch, NamedGradient
@@ -21,7 +22,8 @@ from optframe._scipy_method.given_hessian import GivenHessian
 from optframe._scipy_method.options import parse_options
 from optframe._scipy_method.reporting import Reporter
 from optframe._scipy_method.workers import open_workers
-from optframe._step.solver import Solver, get_method
+from optframe._step.solver import Solver, default_method, get_method
+from optframe._values.constraint import Constraints
 from optframe._values.errors import UndefinedStart
 from optframe._values.extras import optional_import
 from optframe._values.gradient import Differences
@@ -40,6 +42,7 @@ def scipy_method(
     *,
     jac: NamedGradient | Differences | None = None,
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     until: Criterion | Predicate | None = None,
     max_time: float | None = None,
     checks: Checks = "report",
@@ -53,14 +56,16 @@ def scipy_method(
 ) -> "ScipyMethod":
     """A solver as a custom method: ``scipy.optimize.minimize(f, x0, method=scipy_method())``.
 
-    It honours the options of SciPy's BFGS, L-BFGS-B and CG, or refuses them by name. The
+    It honours the options of SciPy's BFGS, L-BFGS-B, CG and SLSQP, or refuses them by name. The
     ``OptimizeResult`` also has our ``report``, and the whole ``Result`` as ``optframe_result``.
+    Under constraints it has ``maxcv``, and ``multipliers`` as SLSQP gives them.
 
     Args:
         method: A registered name, a ``"direction/step"`` pair of names, or a ``Solver``.
         jac: A provider or a difference formula, such as ``"jax"``, which SciPy would replace by
             None. The other keywords are those of ``minimize`` that SciPy cannot pass on.
         bounds: For callers that drop a custom method's bounds, as statsmodels does.
+        constraints: Likewise.
 
     Returns:
         The value for SciPy's ``method``. It can be reused and pickled.
@@ -77,9 +82,10 @@ def scipy_method(
         settings["jac"] = resolve_gradient(jac)
     if hasattr(bounds, "__next__"):  # An iterator would serve one call only.
         settings["bounds"] = list(settings["bounds"])
+    settings["constraints"] = read_constraints(constraints) or None
     if journal is not None:  # A global search calls the method from start after start.
         settings["journal"] = attrs.evolve(journal_file(journal), many_starts=True)
-    return ScipyMethod(solver, settings)
+    return ScipyMethod(solver, settings, method == "auto")
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -88,6 +94,7 @@ class ScipyMethod:
 
     solver: Solver
     _settings: Mapping[str, Any]
+    _default: bool = False
 
     def __repr__(self) -> str:
         return f"scipy_method({self.solver.label!r})"
@@ -107,7 +114,6 @@ class ScipyMethod:
         **options: object,
     ) -> "ScipyResult":
         """Minimize, with the arguments that ``scipy.optimize.minimize`` hands a custom method."""
-        _refuse_constraints(constraints)
         settings = dict(self._settings)
         chosen = parse_options(options, frozenset(settings))
         start = np.atleast_1d(real_array("x0", x0))
@@ -119,19 +125,25 @@ class ScipyMethod:
             criteria.append(as_criterion(settings["until"]))
         box = _either("bounds", bounds, settings["bounds"])
         box = list(box) if isinstance(box, Iterator) else box  # The reporter reads it too.
-        solver = chosen.tuned(self.solver, scale)
+        given = read_constraints(constraints) or None
+        stated = read_constraints(_either("constraints", given, settings["constraints"]))
+        solver = self.solver
+        if self._default and stated:
+            solver = default_method(squares=False, constrained=True)
+        solver = chosen.tuned(solver, scale)
         hessian = GivenHessian(hess, hessp, Layout(start.shape), exception_types(settings["catch"]))
-        reporter = Reporter(chosen, callback, start, box, hessian)
+        reporter = Reporter(chosen, callback, start, box, hessian, stated)
         settings.update(
             hessian.keywords(),
             args=args,
             bounds=box,
+            constraints=chosen.with_steps(stated, start.size),
             method=solver,
             until=functools.reduce(operator.or_, criteria) if criteria else None,
             callback=reporter.step,
         )
         with open_workers(chosen.workers) as executor:
-            settings["jac"] = chosen.gradient(gradient, start.size, executor)
+            settings["jac"] = chosen.gradient(gradient, start.size, executor, stated)
             if not np.isfinite(start).all():
                 return reporter.non_finite_start()
             try:
@@ -140,14 +152,6 @@ class ScipyMethod:
                 # SciPy returns from these, and basinhopping counts on that when a hop lands badly.
                 return reporter.undefined(error)
         return reporter.finished(result, scale)
-
-
-def _refuse_constraints(constraints: object) -> None:
-    if not (constraints is None or (isinstance(constraints, Sized) and len(constraints) == 0)):
-        raise ValueError(
-            "optframe takes bounds, but no constraints. Use SciPy's 'SLSQP' or 'trust-constr', "
-            "or build the constraints into the variables."
-        )
 
 
 def _unmemoized(fun: Any, jac: Any) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
-"""The options of SciPy's BFGS, L-BFGS-B and CG, each honoured or refused by name."""
+"""The options of SciPy's BFGS, L-BFGS-B, CG and SLSQP, each honoured or refused by name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar, cast
 
@@ -14,6 +14,8 @@ from optframe._end.criteria import Criterion, GradientNorm, MaxEvals, MaxIter
 from optframe._scipy_method.progress_tests import SmallProgress
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraint
+from optframe._values.flat_constraints import with_parts
 from optframe._values.gradient import Differences
 from optframe._values.spelling import renamed, unknown_name
 from optframe._values.validation import require_count, require_number
@@ -21,10 +23,11 @@ from optframe._values.validation import require_count, require_number
 Plugin = TypeVar("Plugin")
 
 _SCIPY_GTOL = 1e-5
+_STEPS = ("eps", "finite_diff_rel_step")
 # Each option's setting, and where to find a plugin that has it.
 _SETTINGS = {
     "maxcor": ("memory", "'lbfgs' or 'auto'"),
-    "hess_inv0": ("initial_inverse", "'bfgs' or 'auto'"),
+    "hess_inv0": ("initial_inverse", "'bfgs', or 'auto' without constraints"),
     "c1": ("fraction", "one with the step rule 'wolfe'"),
     "c2": ("curvature", "one with the step rule 'wolfe'"),
     "maxls": ("max_trials", "one with the step rule 'wolfe'"),
@@ -83,23 +86,34 @@ class ScipyOptions:
             step=_with_settings(solver.step, self._given("c1", "c2", "maxls")),
         )
 
-    def gradient(self, jac: object, size: int, executor: Executor | None) -> object:
+    def gradient(
+        self, jac: object, size: int, executor: Executor | None, constraints: Sequence[Constraint]
+    ) -> object:
         """``jac``, with the options of finite differences."""
-        steps = self._given("eps", "finite_diff_rel_step")
         if not isinstance(jac, Differences):
-            for name in (*steps, *self._given("workers")):
+            steps = () if any(map(_differenced, constraints)) else _STEPS
+            for name in self._given(*steps, "workers"):
                 raise ValueError(
                     f"The option {name!r} is for finite differences, but a gradient was given. "
                     "Leave out the option, or jac."
                 )
             return jac
-        if len(steps) > 1:
+        jac = self._stepped(jac, size)
+        return jac if self.workers is None else attrs.evolve(jac, executor=executor)
+
+    def with_steps(self, constraints: Sequence[Constraint], size: int) -> list[Constraint]:
+        """As in SLSQP, the step of the differences serves each constraint that has no ``jac``."""
+        jac = self._stepped(Differences(), size) if self._given(*_STEPS) else None
+        return [with_parts(each, jac=jac) if _differenced(each) else each for each in constraints]
+
+    def _stepped(self, jac: Differences, size: int) -> Differences:
+        if len(steps := self._given(*_STEPS)) > 1:
             raise ValueError("Give the option 'eps' or 'finite_diff_rel_step', not both")
         for name, given in steps.items():
             step = positive_per_variable(name, given, (size,))
             absolute, relative = (step, None) if name == "eps" else (None, step)
             jac = attrs.evolve(jac, step=absolute, relative_step=relative)
-        return jac if self.workers is None else attrs.evolve(jac, executor=executor)
+        return jac
 
     def _given(self, *names: str) -> dict[str, object]:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
@@ -119,6 +133,10 @@ def parse_options(options: Mapping[str, Any], own: frozenset[str]) -> ScipyOptio
     if parsed.iprint is not None:
         require_number("iprint", parsed.iprint, -math.inf)
     return parsed
+
+
+def _differenced(constraint: Constraint) -> bool:
+    return constraint.fun is not None and constraint.jac is None
 
 
 def _with_settings(plugin: Plugin, options: Mapping[str, object]) -> Plugin:

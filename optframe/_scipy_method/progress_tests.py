@@ -31,6 +31,8 @@ class SmallProgress(Criterion):
         if before is None:
             return None
         fall = (before.fun - state.fun) / max(abs(before.fun), abs(state.fun), 1.0)
+        if before.violation:  # F may rise on the way to a feasible point, which is progress too.
+            fall = abs(fall)
         move = norm(state.x - before.x) / ((self.xrtol + norm(state.x)) or 1.0)
         flatness = max(
             float((slopes * np.maximum(np.abs(state.x), 1.0)).max()) / max(abs(state.fun), 1.0),

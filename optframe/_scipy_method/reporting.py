@@ -2,17 +2,19 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, cast
 
 import attrs
 import numpy as np
 
 from optframe._calls.box import parse_bounds
+from optframe._scipy_method.constraints import constraint_fields
 from optframe._scipy_method.given_hessian import GivenHessian
 from optframe._scipy_method.inverse_hessian import InverseHessian, RecentSteps
 from optframe._scipy_method.options import ScipyOptions
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraint
 from optframe._values.result import Result
 from optframe._values.signature import signature_of
 from optframe._values.spelling import renamed
@@ -24,7 +26,13 @@ if TYPE_CHECKING:
     from optframe._scipy_method.result_type import ScipyResult
 
 _SUCCESS, _NO_PROGRESS, _UNDEFINED = 0, 2, 3
-_CODES = {Status.MAX_ITER: 1, Status.MAX_EVALS: 1, Status.MAX_TIME: 1, Status.STOPPED: 99}
+_CODES = {
+    Status.MAX_ITER: 1,
+    Status.MAX_EVALS: 1,
+    Status.MAX_TIME: 1,
+    Status.INFEASIBLE: 4,  # As in SLSQP and trust-constr.
+    Status.STOPPED: 99,
+}
 # From here up, L-BFGS-B's iprint is a level of detail and no longer an interval.
 _EVERY_STEP = 99
 _OPTION_NAMES = {"max_iter": "maxiter", "max_evals": "maxfun"}
@@ -40,6 +48,7 @@ class Reporter:
         start: Array,
         bounds: object,
         hessian: GivenHessian,
+        constraints: Sequence[Constraint],
     ) -> None:
         if callback is not None:
             require_callable("callback", callback)
@@ -54,7 +63,7 @@ class Reporter:
         self._interval = 1 if level >= _EVERY_STEP else max(level, 0)
         self._start, self._bounds = start, bounds
         self._path: list[Array] | None = [] if options.return_all else None
-        self._hessian = hessian
+        self._hessian, self._constraints = hessian, constraints
 
     def step(self, state: State) -> None:
         """Show a step. As in SciPy, only ``StopIteration`` from the callback ends the run."""
@@ -63,11 +72,15 @@ class Reporter:
             self._path.append(state.x.copy())
         if self._interval and state.nit % self._interval == 0:
             largest = np.abs(state.projected_jac).max()
-            print(f"step {state.nit}: F = {state.fun:.10g}, |g| = {largest:.2e}")
+            violation = f", maxcv = {state.violation:.2e}" if self._constraints else ""
+            print(f"step {state.nit}: F = {state.fun:.10g}, |g| = {largest:.2e}{violation}")
         if self._callback is None:
             return
         if self._wants_result:
-            self._callback(intermediate_result=_optimize_result(**_common_fields(state)))
+            fields = _common_fields(state)
+            if self._constraints:
+                fields["maxcv"] = state.violation
+            self._callback(intermediate_result=_optimize_result(**fields))
         else:
             self._callback(state.x.copy())
 
@@ -77,7 +90,7 @@ class Reporter:
         if self._prints_summary:
             print(attrs.evolve(result, message=message))
         fields = _common_fields(result)
-        if (inverse := result.info.get("inverse_hessian")) is not None:
+        if (inverse := result.info.get("inverse_hessian")) is not None and not self._constraints:
             units = 1 if scale is None else np.outer(scale, scale)
             fields["hess_inv"] = (np.array(inverse) * units).view(InverseHessian)
         status = _SUCCESS if result.success else _CODES.get(result.status, _NO_PROGRESS)
@@ -106,7 +119,9 @@ class Reporter:
     def _answer(
         self, fields: dict[str, object], status: int, message: str, result: Result | None
     ) -> "ScipyResult":
-        if "hess_inv" not in fields:
+        if self._constraints:
+            fields |= constraint_fields(self._constraints, result)
+        elif "hess_inv" not in fields:
             fields["hess_inv"] = self._recent.inverse_hessian(self._first_inverse)
         if self._path is not None:
             fields["allvecs"] = [self._first_point(), *self._path]

@@ -18,5 +18,7 @@ class ScipyResult(OptimizeResult):
     njev: int
     status: int
     success: bool
+    maxcv: float  # This and the next are there only under constraints.
+    multipliers: Array
     report: Report | None
     optframe_result: Result | None

@@ -254,8 +254,8 @@ def test_a_hessian_is_used_and_counted():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"constraints": {"type": "eq", "fun": np.sum}}, "no constraints"),
-        ({"constraints": optimize.LinearConstraint(np.ones(4), 0, 1)}, "no constraints"),
+        ({"constraints": {"type": "equal", "fun": np.sum}}, "'eq'.*not 'equal'"),
+        ({"constraints": optimize.LinearConstraint(np.ones(3), 0, 1)}, "each of the 4"),
         ({"options": {"max_iter": 1}}, "option 'max_iter'. Did you mean 'maxiter'"),
         ({"options": {"history": True}}, r"scipy_method\(history="),
         ({"options": {"maxfun": 0}}, "maxfun"),
