@@ -17,13 +17,16 @@ from numpy.typing import ArrayLike
 from optframe._calls.box import Box
 from optframe._calls.loss import parse_loss
 from optframe._entry.least_squares import least_squares
+from optframe._entry.options import FitOptions, defaults_of
+from optframe._entry.run_setup import start_run
 from optframe._entry.signatures import Derived
 from optframe._fit import scipy_options
+from optframe._fit.constraints import fit_constraints, left_free
 from optframe._fit.data import read_data
 from optframe._fit.model import Derivatives, Residuals, read_model
 from optframe._fit.result import CurveFit, Fitted
 from optframe._step.solver import Solver
-from optframe._values.arrays import Array
+from optframe._values.arrays import Array, Mask
 from optframe._values.layout import Layout, Named, PerVariable
 from optframe._values.result import Result
 from optframe._values.spelling import unknown_name
@@ -111,7 +114,8 @@ def curve_fit(
             dict holds ``nfev`` and ``fvec``.
         nan_policy: ``"omit"`` leaves out the points that hold a NaN, and ``"raise"`` refuses them.
         **options: Those of ``least_squares``, such as ``intervals``, and SciPy's ``maxfev``,
-            ``max_nfev``, ``ftol``, ``xtol``, ``epsfcn``, ``diff_step`` and ``col_deriv``.
+            ``max_nfev``, ``ftol``, ``xtol``, ``epsfcn``, ``diff_step`` and ``col_deriv``. The
+            function of a constraint gets a dict of the parameters, whatever the form of ``p0``.
 
     Returns:
         A ``Result`` with named parameters, which unpacks as ``popt, pcov``. It also has ``chi2``,
@@ -139,9 +143,11 @@ def curve_fit(
         _require_inside(layout, start, box, method)
         # Any other form of two pairs would be warned of, as it could mean two sides.
         options["bounds"] = list(zip(box.lower.tolist(), box.upper.tolist(), strict=True))
+    options["constraints"] = fit_constraints(options.get("constraints"))
     # SciPy would then use MINPACK, which needs enough data, and counts its calls in its own way.
     minpack = box is None and method in (None, "lm")
-    if minpack and data.y.ndim and layout.size > (count := _count(data.y)):
+    data_alone = minpack and not options["constraints"]
+    if data_alone and data.y.ndim and layout.size > (count := _count(data.y)):
         raise TypeError(
             f"The number of func parameters={layout.size} is more than {count} data point(s) can "
             "determine. Add data, or drop parameters."
@@ -161,18 +167,22 @@ def curve_fit(
     fitted = Fitted(
         residuals=Residuals(model, data), box=box, absolute_sigma=absolute_sigma, loss=loss
     )
-    result = least_squares(
-        fitted.residuals,
-        start,
-        # "chi2" gives the same errors, but its message would repeat the report's chi-square.
-        covariance="nll" if absolute_sigma else "residuals",
+    options = {
+        **defaults_of(FitOptions),
         **scipy_options.translated(options, jac, layout.size, minpack=minpack),
-    )
+        # "chi2" gives the same errors, but its message would repeat the report's chi-square.
+        "covariance": "nll" if absolute_sigma else "residuals",
+    }
+    # This is least_squares, with the run kept: only that knows which constraints are active.
+    with start_run(fitted.residuals, start, args=(), squares=True, **options) as run:
+        result = run.finish()
     if not result.success:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         error.optframe_result = result  # type: ignore[attr-defined]
         raise error
-    fit = _report(result, fitted, layout)
+    off_bounds = ~_on_bounds(result, layout, box)
+    free = left_free(run, off_bounds)
+    fit = _report(result, attrs.evolve(fitted, constrained=bool((free != off_bounds).any())), free)
     _warn_without_errors(fit, layout, box)
     if not full_output:
         return fit
@@ -213,9 +223,9 @@ def _on_bounds(result: Result[Named], layout: Layout, box: Box | None) -> np.nda
     return np.zeros(x.size, bool) if box is None else box.room(x) <= 1e-13 * np.abs(x)
 
 
-def _report(result: Result[Named], fitted: Fitted, layout: Layout) -> CurveFit:
+def _report(result: Result[Named], fitted: Fitted, free: Mask) -> CurveFit:
     chi2 = float((np.abs(result.residuals) ** 2).sum())
-    dof = _count(result.residuals) - int((~_on_bounds(result, layout, fitted.box)).sum())
+    dof = _count(result.residuals) - int(free.sum())
     fields = {field.name: getattr(result, field.name) for field in attrs.fields(Result)}
     return CurveFit(**fields, chi2=chi2, dof=dof, fitted=fitted)
 

@@ -27,12 +27,16 @@ _SURPRISING = 3.0
 
 @attrs.frozen(eq=False, kw_only=True)
 class Fitted:
-    """What was fitted. ``loss`` is None for plain squares."""
+    """What was fitted. ``loss`` is None for plain squares.
+
+    It is ``constrained`` if an active constraint limits the parameters.
+    """
 
     residuals: Residuals
     box: Box | None
     absolute_sigma: bool
     loss: Loss | None
+    constrained: bool = False
 
     def variance(self, residuals: Array, rank: int) -> float:
         """The factor that turns inv(J'J) into a covariance."""
@@ -52,6 +56,7 @@ class CurveFit(Result[Named]):
     Attributes:
         chi2: The sum of the squared residuals, in units of ``sigma``, whatever the loss.
         dof: The number of points, less the parameters that are neither fixed nor at a bound.
+            Each independent active constraint gives one back.
     """
 
     stderr: Named
@@ -118,7 +123,8 @@ class CurveFit(Result[Named]):
         covariance, fitted = self.covariance.copy(), self._fitted
         if np.isinf(covariance).any():
             return np.full_like(covariance, math.inf)
-        if fitted.box is None or not np.isnan(covariance).any():
+        # SciPy has no form to follow under constraints, and errors blind to them would be wrong.
+        if fitted.box is None or fitted.constrained or not np.isnan(covariance).any():
             return covariance
         free = fitted.box.lower < fitted.box.upper
         jacobian = self._slopes(fitted.residuals).reshape(-1, free.size)[:, free]
