@@ -10,6 +10,7 @@ import numpy as np
 from optframe._compare.entry import problem_task, resolve_problems
 from optframe._entry.problem_setup import resolve_gradient
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraint
 from optframe._values.gradient import Differences
 from optframe._values.problem import Problem
 
@@ -136,13 +137,33 @@ def _from_origin(problem: Problem) -> Problem:
     return attrs.evolve(problem, name=f"{problem.name}, started at 0", x0=start)
 
 
+def _under(problem: Problem, *constraints: Constraint) -> Problem:
+    names = " and ".join(str(constraint.name) for constraint in constraints)
+    return attrs.evolve(problem, name=f"{problem.name}, with {names}", constraints=constraints)
+
+
+def _ball(radius: float, limit: Literal["upper", "equals"]) -> Constraint:
+    name = f"x @ x {'<=' if limit == 'upper' else '=='} {radius**2:g}"
+    limits: dict[str, Any] = {limit: radius**2}
+    return Constraint(lambda x: x @ x, **limits, jac=lambda x: 2 * x, name=name)
+
+
+def _total(n: int, value: float) -> Constraint:
+    return Constraint.linear(np.ones(n), equals=value, name=f"sum(x) == {value:g}")
+
+
 DEAD_END = Problem(
     "a gradient of the wrong sign, so that no step lowers F",
     lambda x: float(x @ x),
     np.array([1.0, 2.0]),
     jac=lambda x: -2 * x,
 )
-"""Nothing can solve it, so it counts towards neither speed nor repairs."""
+_CONFLICT = _under(_bowl(2), _ball(1, "upper"), _total(2, 3))
+UNSOLVABLE = (DEAD_END, _CONFLICT)
+"""Nothing can solve these, so they count towards neither speed nor repairs."""
+
+CONSTRAINTS = "constraints"
+"""The check that only a direction which uses constraints gets."""
 
 _UNITS = [(1e-12, 1.0), (1e12, 1.0), (1.0, 1e-12), (1.0, 1e12), (1e12, 1e-12), (1e-12, 1e12)]
 
@@ -168,6 +189,18 @@ CASES = {
         _boxed(_bowl(3), (None, None), (0.0, 0.0), (-5.0, 5.0)),
         _boxed(_bowl(3), (1.5, None), (None, None), (None, None)),
     ),
+    CONSTRAINTS: (
+        _under(_bowl(2), _ball(1, "upper")),
+        _under(_bowl(1), _ball(0.5, "upper")),
+        _under(_bowl(2), _ball(9, "upper")),
+        _under(_from_origin(_bowl(2)), _ball(1, "equals")),
+        _under(_valley(), _ball(1, "upper")),
+        _under(_bowl(2), _total(2, 1), _total(2, 1), _ball(9, "upper")),
+        _CONFLICT,
+        _under(_scaled(_bowl(2), 1e-6, 1e3), _ball(1e3, "upper")),
+        _under(_boxed(_bowl(3), (0.0, None), (None, None), (None, 1.0)), _total(3, 1)),
+        _under(_bowl(10), _total(10, 5), _ball(2, "upper")),
+    ),
 }
 
 
@@ -186,9 +219,16 @@ def usable_problems(given: Iterable[Problem | str]) -> list[Problem]:
         # A comparison refuses a named difference formula, but the kit has no reason to.
         differenced = isinstance(resolve_gradient(problem.jac), Differences)
         tried = attrs.evolve(problem, jac=None) if differenced else problem
-        if problem_task(tried).first != problem_task(tried).first:
+        if (first := _at_start(tried)) != (again := _at_start(tried)):
+            what = "F" if first[0] != again[0] else "a constraint"
             raise ValueError(
-                f"Problem {problem.name!r} gave two values of F at its start. The kit repeats runs "
-                "and compares them, so F must be deterministic."
+                f"Problem {problem.name!r} gave two values of {what} at its start. The kit repeats "
+                f"runs and compares them, so {what} must be deterministic."
             )
     return problems
+
+
+def _at_start(problem: Problem) -> list[float]:
+    task = problem_task(problem)
+    rows = () if task.constraints is None else task.constraints.rows.values(task.x0)
+    return [task.first, *rows]

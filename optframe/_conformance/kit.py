@@ -7,7 +7,7 @@ from typing import get_args
 import attrs
 
 from optframe._conformance import repeats
-from optframe._conformance.cases import DEAD_END, Form, cases_in, usable_problems
+from optframe._conformance.cases import CONSTRAINTS, UNSOLVABLE, Form, cases_in, usable_problems
 from optframe._conformance.deadline import OutOfTime, within
 from optframe._conformance.findings import CheckResult, Conformance, ConformanceError
 from optframe._conformance.trial import (
@@ -21,7 +21,7 @@ from optframe._conformance.trial import (
     whereabouts,
 )
 from optframe._conformance.watch import untouched_copy
-from optframe._conformance.yardstick import Cost, in_words, yardstick_cost
+from optframe._conformance.yardstick import Cost, in_words, yardstick_cost, yardstick_name
 from optframe._registry.registry import create
 from optframe._values.direction import DirectionGenerator, DirectionSelector
 from optframe._values.problem import Problem
@@ -32,6 +32,8 @@ from optframe._values.validation import require_number
 TIME_LIMIT = 30.0
 """Seconds for each run. On the kit's problems, a built-in plugin needs well under one."""
 _YOURS = "your problems"
+# A direction that has not read the constraints in so many steps is taken not to use them.
+_PROBE_STEPS = 5
 
 
 @spellchecked
@@ -44,7 +46,8 @@ def check_direction(
     """Hold a direction to its contract.
 
     Being slow, or needing some repairs, is reported and is no failure. A direction none of whose
-    proposals the core accepts fails.
+    proposals the core accepts fails. One that reads ``point.constraints`` is tested under
+    constraints too.
 
     Args:
         direction: The plugin, or its registered name.
@@ -141,7 +144,7 @@ def _report(
 ) -> Conformance:
     groups = _groups(plugin, role, yours, progress)
     trials = _smallest_first([trial for group in groups.values() for trial in group])
-    sound = [trial for trial in trials if trial.result and trial.setup.problem is not DEAD_END]
+    sound = [trial for trial in trials if trial.result and trial.setup.problem not in UNSOLVABLE]
     protocol = _protocol(groups, trials, role)
     checks = [protocol, _watched("untouched inputs", trials, sound)]
     if role is STEP_RULE:
@@ -151,7 +154,8 @@ def _report(
     for check, group in groups.items():
         if check != "protocol":
             blocked = CheckResult(check, "not tested", "mend the protocol first")
-            checks.append(blocked if protocol.verdict == "failed" else _group(check, group))
+            judge = _under_constraints if check == CONSTRAINTS else _group
+            checks.append(blocked if protocol.verdict == "failed" else judge(check, group))
     results = [trial.result for trial in sound if trial.result]
     return Conformance(
         plugin=label,
@@ -177,13 +181,32 @@ def _groups(
 
     groups: dict[str, list[Trial]] = {}
     for form in get_args(Form):
-        tried = {check: runs(cases, form) for check, cases in cases_in(form).items()}
+        usual = {check: cases for check, cases in cases_in(form).items() if check != CONSTRAINTS}
+        tried = {check: runs(cases, form) for check, cases in usual.items()}
         accepted = any(trial.declined is None for group in tried.values() for trial in group)
         if accepted or not groups:
             groups = tried
         if accepted:
             break
-    return {**groups, _YOURS: runs(yours, "gradient")} if yours else groups
+    own = {_YOURS: runs(yours, "gradient")} if yours else {}
+    accepted = accepted or any(trial.declined is None for trial in own.get(_YOURS, ()))
+    probe = _probe(plugin, progress) if role is DIRECTION else None
+    if probe and (probe.watch.readers.include_plugin or not accepted):
+        groups[CONSTRAINTS] = runs(cases_in(probe.setup.form)[CONSTRAINTS], probe.setup.form)
+    return groups | own
+
+
+def _probe(plugin: object, progress: Progress) -> Trial | None:
+    """A few steps under constraints, unless it declines them. They count towards no verdict.
+
+    So a direction that was written without constraints in mind cannot fail on them.
+    """
+    for form in get_args(Form):
+        for problem in cases_in(form)[CONSTRAINTS]:
+            setup = Setup(DIRECTION, problem, DIRECTION.partners[0], progress, _PROBE_STEPS, form)
+            if (trial := Trial(untouched_copy(plugin), setup).finish()).declined is None:
+                return trial
+    return None
 
 
 def _smallest_first(trials: Sequence[Trial]) -> list[Trial]:
@@ -204,16 +227,31 @@ def _protocol(groups: dict[str, list[Trial]], trials: list[Trial], role: Role) -
             "Give it a problem that it accepts, with problems= or --problems."
         )
         return trials[0].failure("protocol", message)
-    if all(trial.watch.refusals == len(trial.watch.answers) for trial in ran):
-        answer = "a Restart" if role is DIRECTION else "None"
-        message = f"{role.method} only ever returned {answer}, so the core did all of its work."
-        return ran[0].failure("protocol", message)
-    repaired = [trial for trial in ran if trial.counts.repaired]
-    if repaired and not any(trial.counts.own for trial in ran):
-        return repaired[0].failure("protocol", _never_accepted(role, repaired[0]))
+    if failure := _does_no_work("protocol", ran, role):
+        return failure
     if verdict.verdict == "not tested":  # It declined this group, and kept the protocol elsewhere.
         return _group("protocol", trials)
     return verdict
+
+
+def _under_constraints(check: str, trials: list[Trial]) -> CheckResult:
+    """Good steps without constraints must not hide that the core makes every step under them."""
+    verdict = _group(check, trials)
+    if verdict.verdict != "passed" or any(trial.breach for trial in trials):
+        return verdict
+    ran = [trial for trial in _smallest_first(trials) if trial.result]
+    return _does_no_work(check, ran, DIRECTION) or verdict
+
+
+def _does_no_work(check: str, ran: list[Trial], role: Role) -> CheckResult | None:
+    if all(trial.watch.refusals == len(trial.watch.answers) for trial in ran):
+        answer = "a Restart" if role is DIRECTION else "None"
+        message = f"{role.method} only ever returned {answer}, so the core did all of its work."
+        return ran[0].failure(check, message)
+    repaired = [trial for trial in ran if trial.counts.repaired]
+    if repaired and not any(trial.counts.own for trial in ran):
+        return repaired[0].failure(check, _never_accepted(role, repaired[0]))
+    return None
 
 
 def _never_accepted(role: Role, trial: Trial) -> str:
@@ -234,7 +272,7 @@ def _group(check: str, trials: list[Trial]) -> CheckResult:
     if not ran:
         declined = all(trial.declined is not None for trial in trials)
         return CheckResult(check, "not tested", "declined" if declined else "no run got to its end")
-    solvable = [trial for trial in ran if trial.setup.problem is not DEAD_END]
+    solvable = [trial for trial in ran if trial.setup.problem not in UNSOLVABLE]
     solved = sum(trial.result.success for trial in solvable if trial.result)
     repairs = _repairs(solvable, trials[0].setup.role.conditions)
     return CheckResult(check, "passed", f"{solved} of {len(solvable)} solved, {repairs} repairs")
@@ -262,12 +300,14 @@ def _notes(role: Role, trials: list[Trial], sound: list[Trial]) -> tuple[str, ..
     if sound:
         repaired, steps = sum(t.counts.repaired for t in sound), sum(t.counts.steps for t in sound)
         notes.append(f"steps that the core had to repair: {repaired} of {steps}")
-        own = in_words(Cost(t.result.success, t.result.nfev) for t in sound if t.result)
-        beside = in_words(yardstick_cost(trial.setup) for trial in sound)
-        notes.append(
-            f"speed, in {len(sound)} runs of at most {MAX_STEPS} steps: {own} "
-            f"({role.yardstick}: {beside})"
-        )
+    for where, constrained in (("", False), (" under constraints", True)):
+        if runs := [t for t in sound if bool(t.setup.problem.constraints) == constrained]:
+            own = in_words(Cost(t.result.success, t.result.nfev) for t in runs if t.result)
+            beside = in_words(yardstick_cost(trial.setup) for trial in runs)
+            notes.append(
+                f"speed{where}, in {len(runs)} runs of at most {MAX_STEPS} steps: {own} "
+                f"({yardstick_name(role, runs[0].setup.problem)}: {beside})"
+            )
     if refusals := sum(trial.watch.refusals for trial in sound):
         what = "restarts asked for" if role is DIRECTION else "searches that found no step"
         notes.append(f"{what}: {refusals}")

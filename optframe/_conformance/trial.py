@@ -101,6 +101,7 @@ class Setup:
         options: dict[str, Any] = {
             "jac": problem.jac,
             "bounds": problem.bounds,
+            "constraints": problem.constraints,
             "method": solver,
             "max_iter": self.steps,
         }

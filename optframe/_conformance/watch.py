@@ -12,12 +12,14 @@ from typing import Any, TypeVar, cast
 import attrs
 import numpy as np
 
+from optframe._conformance.strict_rows import MEMBERS, Readers, StrictRows
+from optframe._constraints.iterate import LinearModel
 from optframe._derivatives.point_queries import NoResiduals
 from optframe._solver.own_steps import OwnSteps
 from optframe._step.wrapping import INNER_CALLS, author
 from optframe._values.direction import Direction, DirectionGenerator, DirectionSelector, Restart
 from optframe._values.errors import Unsuitable
-from optframe._values.point import Point
+from optframe._values.point import Linearization, Point
 from optframe._values.step import Line, Step
 
 Plugin = TypeVar("Plugin")
@@ -62,7 +64,9 @@ def _fingerprinter(kind: type) -> Callable[[Any], object]:
     if issubclass(kind, float | int | np.floating | np.integer):
         return lambda number: float(number).hex()
     if issubclass(kind, Direction):  # Its info may hold anything, a timing for one.
-        return _of_fields(["vector", "degree", "negative_curvature"])
+        return _of_fields(["vector", "degree", "negative_curvature", "multipliers"])
+    if issubclass(kind, LinearModel | StrictRows):
+        return _of_fields(list(MEMBERS))
     if issubclass(kind, Restart):
         return lambda _: "restart"
     if attrs.has(kind):
@@ -113,6 +117,8 @@ class Watch:
         self._shadowed = shadowed
         self._unused: object = None
         self._lent: dict[int, tuple[str, object, object]] = {}
+        self._strict: tuple[Point, Point] | None = None
+        self.readers = Readers(plugin)
         self.starts = 0
         self.point: Point | None = None
         """Where the plugin was last called."""
@@ -125,7 +131,7 @@ class Watch:
 
     def start(self, point: Point, /) -> object:
         """The plugin's fresh memory, under watch."""
-        self._enter(point)
+        point = self._enter(point)
         if not self.starts:
             self._select(point)
             self._unused = untouched_copy(self._plugin)
@@ -151,9 +157,16 @@ class Watch:
                 raise Breach(f"select must return a DirectionGenerator, not {chosen!r:.80}")
             self._plugin = chosen
 
-    def _enter(self, point: Point) -> None:
-        self.point = point
-        self._lend("a Point that it was given", point)
+    def _enter(self, point: Point) -> Point:
+        """The point to show the plugin, which is the same object for ``start`` and ``propose``."""
+        self.point = shown = point
+        if point.constraints is not None and self._method == "propose":
+            if self._strict is None or self._strict[0] is not point:
+                rows = cast(Linearization, StrictRows(point.constraints, self.readers))
+                self._strict = point, attrs.evolve(point, constraints=rows)
+            shown = self._strict[1]
+        self._lend("a Point that it was given", shown)
+        return shown
 
     def _lend(self, what: str, value: object) -> None:
         if id(value) not in self._lent:
@@ -161,7 +174,7 @@ class Watch:
 
     def _answer(self, memories: list[object], given: Point | Line) -> object:
         if isinstance(given, Point):
-            self._enter(given)
+            given = self._enter(given)
         else:
             self._enter(given.origin)
             self._lend("the line's direction", given.direction)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from optframe._conformance.cases import CASES, Form
-from optframe._conformance.trial import Role, Setup, built_in
+from optframe._conformance.trial import DIRECTION, Role, Setup, built_in
 from optframe._values.problem import Problem
 
 
@@ -23,6 +23,11 @@ def in_words(costs: Iterable[Cost]) -> str:
     return f"{solved} solved, {evaluations} evaluations"
 
 
+def yardstick_name(role: Role, problem: Problem) -> str:
+    """The built-in to compare with on a problem."""
+    return "sqp" if role is DIRECTION and problem.constraints else role.yardstick
+
+
 def yardstick_cost(setup: Setup) -> Cost:
     """The cost of the role's yardstick in this setup."""
     setup.progress.trial, setup.progress.began = None, time.monotonic()
@@ -33,7 +38,7 @@ def yardstick_cost(setup: Setup) -> Cost:
 
 def _cost(role: Role, problem: Problem, partner: str, form: Form) -> Cost:
     setup = Setup(role, problem, partner, form=form)
-    with setup.begin(setup.solver(built_in(role.kind, role.yardstick))) as run:
+    with setup.begin(setup.solver(built_in(role.kind, yardstick_name(role, problem)))) as run:
         result = run.finish()
     return Cost(result.success, result.nfev)
 
