@@ -122,4 +122,6 @@ def _problem(target: targets.Target) -> Problem:
     # The kit hands both to ``iterate``, which takes every form that the command line allows.
     fun = cast(Callable[[Array], float], target.fun)
     jac = cast(Callable[[Array], Array] | None, target.jac)
-    return Problem(target.name, fun, target.x0, jac=jac, bounds=target.bounds)
+    return Problem(
+        target.name, fun, target.x0, jac=jac, bounds=target.bounds, constraints=target.constraints
+    )

@@ -95,4 +95,5 @@ def _task(target: targets.Target) -> Task:
         jac=target.jac,
         bounds=target.bounds,
         minimum=target.minimum,
+        constraints=target.constraints,
     )

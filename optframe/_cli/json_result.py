@@ -29,6 +29,8 @@ def as_json(result: Result, *, matrices: bool) -> str:
             "slope_steps": report.slope_steps,
         },
     }
+    if result.multipliers:
+        document |= {"violation": result.violation, "multipliers": result.multipliers}
     if result.covariance is not None:
         document |= {"stderr": result.stderr, "covariance": result.covariance}
     return json.dumps(_plain(document), indent=2, default=str)

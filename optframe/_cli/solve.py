@@ -129,6 +129,7 @@ def _solve(target: targets.Target, options: argparse.Namespace) -> Result:
         jac=target.jac,
         **target.hessians,
         bounds=target.bounds,
+        constraints=target.constraints,
         method=notation.method_name(options.method),
         gtol=options.gtol,
         until=None if decrease is None else RemainingDecrease(decrease),

@@ -12,10 +12,13 @@ import numpy as np
 from optframe._cli import notation, user_code
 from optframe._cli.fingerprints import code_fingerprints
 from optframe._cli.user_code import Loaded
+from optframe._entry.constraint_setup import read_constraints
 from optframe._entry.problem_setup import resolve_gradient
 from optframe._entry.problems import get_problem
 from optframe._registry.registry import create, installed_plugins, names
 from optframe._values.arrays import Array
+from optframe._values.constraint import Constraint
+from optframe._values.flat_constraints import with_parts
 from optframe._values.gradient import GradientProvider
 from optframe._values.problem import Bounds, Problem
 
@@ -36,6 +39,7 @@ class Target:
     minimum: float | None = None
     origins: dict[str, tuple[str, Loaded | None]] = attrs.Factory(dict)
     hessians: dict[str, object] = attrs.Factory(dict)
+    constraints: list[Constraint] = attrs.Factory(list)
 
     def fingerprints(self) -> dict[str, str]:
         """Texts that change when the function or a derivative does."""
@@ -127,12 +131,21 @@ def _target(spec: str, found: object, x0: list[float] | None) -> Target:
     if isinstance(found, Problem):
         if x0 is not None and len(x0) != found.x0.size:
             raise ValueError(f"--x0 has {len(x0)} values, but {found.name} has {found.x0.size}")
-        return Target(found.name, found.fun, x0 or found.x0, found.jac, found.bounds, found.minimum)
+        parts = found.name, found.fun, x0 or found.x0, found.jac, found.bounds, found.minimum
+        return Target(
+            *parts, constraints=list(map(_reporting, read_constraints(found.constraints)))
+        )
     if not callable(found):
         raise TypeError(f"{spec} is a {type(found).__name__}, not a function or a Problem")
     if x0 is None:
         raise ValueError(f"{spec} needs a start: give --x0")
     return Target(spec, found, x0, None, None)
+
+
+def _reporting(constraint: Constraint) -> Constraint:
+    parts = {"fun": constraint.fun, "jac": constraint.jac}
+    functions = {name: user_code.reporting(part) for name, part in parts.items() if callable(part)}
+    return with_parts(constraint, **functions) if functions else constraint
 
 
 def _gradient(spec: str, function_code: Loaded | None) -> tuple[object, Loaded | None]:

@@ -28,8 +28,9 @@ def progress_bar(label: str, max_iter: float) -> Iterator[Callback]:
 
         def show(state: State) -> None:
             largest = np.abs(flat(state.projected_jac)).max()
+            violation = f", violation={state.violation:.1e}" if state.violation else ""
             bar.set_postfix_str(
-                f"F={state.fun:.6g}, |g|={largest:.1e}, nfev={state.nfev}", refresh=False
+                f"F={state.fun:.6g}{violation}, |g|={largest:.1e}, nfev={state.nfev}", refresh=False
             )
             bar.update()
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, GREEN, ORANGE, RED = "#0072B2", "#009E73", "#E69F00", "#D55E00"
-GREY = "#777777"
+PURPLE, GREY = "#CC79A7", "#777777"
 
 
 def history_of(result: Result[Any]) -> History[Any]:

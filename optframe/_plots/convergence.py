@@ -19,7 +19,8 @@ def convergence(result: Result[Any], *, ax: "Axes | None" = None) -> "Axes":
     """Plot F and the largest gradient component on a log scale, with restarts and repairs marked.
 
     An F that turns negative, or falls by less than three decades, is shown less its lowest value.
-    Zeros, which a log scale cannot show, are triangles in a strip below it.
+    Zeros, which a log scale cannot show, are triangles in a strip below it. Under constraints it
+    shows the violation, the Lagrangian's gradient, and F's distance from the result's F.
 
     Args:
         result: From a run with ``history=True``.
@@ -44,15 +45,18 @@ def convergence(result: Result[Any], *, ax: "Axes | None" = None) -> "Axes":
     # An unbounded run ends within a search, far below its last accepted step.
     runs_away = bool(records) and result.status is Status.UNBOUNDED and result.fun < values[-1]
     label, lowest = "F", result.fun if runs_away else values.min(initial=np.inf)
-    if records and (runs_away or not 0 <= lowest <= 1e-3 * values.max()):
-        values, label = values - lowest, f"F {'-' if lowest > 0 else '+'} {abs(lowest):.6g}"
-    both = np.concatenate([values, slopes])
-    has_zero = runs_away or bool((both == 0).any())
-    floor = _set_scale(ax, both[both > 0], has_zero)
-    for series, colour, size, name in (
-        (slopes, canvas.GREEN, 9, "largest gradient component"),
-        (values, canvas.BLUE, 5, label),
-    ):
+    curves = [(slopes, canvas.GREEN, 9, "largest gradient component")]
+    if result.multipliers:  # An infeasible point may lie below the answer.
+        values, label = np.abs(values - result.fun), f"|{_less(result.fun)}|"
+        violations = np.array([record.violation for record in records])
+        curves.insert(0, (violations, canvas.PURPLE, 13, "violation"))
+    elif records and (runs_away or not 0 <= lowest <= 1e-3 * values.max()):
+        values, label = values - lowest, _less(lowest)
+    curves.append((values, canvas.BLUE, 5, label))
+    every = np.concatenate([series for series, *_ in curves])
+    has_zero = runs_away or bool((every == 0).any())
+    floor = _set_scale(ax, every[every > 0], has_zero)
+    for series, colour, size, name in curves:
         shown, marker = np.where(series > 0, series, np.nan), canvas.dot(len(records))
         ax.plot(steps, shown, marker=marker, markersize=4, linewidth=1.3, color=colour, label=name)
         if (zeros := steps[series == 0]).size:
@@ -68,6 +72,10 @@ def convergence(result: Result[Any], *, ax: "Axes | None" = None) -> "Axes":
     ax.grid(alpha=0.25)
     ax.legend(loc="best" if len(records) < 1000 else "upper right", fontsize="small")
     return ax
+
+
+def _less(level: float) -> str:
+    return f"F {'-' if level > 0 else '+'} {abs(level):.6g}"
 
 
 def _set_scale(ax: "Axes", positive: Array, has_zero: bool) -> float:

@@ -75,8 +75,9 @@ def path(
     _draw_bounds(ax, near, far, low, high)
     marker = canvas.dot(len(points))
     ax.plot(*points.T, marker=marker, markersize=5, linewidth=1.2, color=canvas.BLUE, zorder=3)
-    # A run may end within a search, as an unbounded one does.
-    if history.records and result.fun < history.records[-1].fun:
+    # A run may end within a search, as an unbounded one does. Under constraints it may instead
+    # report an earlier step, the last that was feasible.
+    if history.records and result.fun < history.records[-1].fun and (points != end).any(1).all():
         canvas.draw_unfinished_step(ax, *np.array([points[-1], end]).T)
     for point, shape, size, label in ((points[0], "s", 7, "start"), (end, "*", 13, "end")):
         ax.plot(*point, shape, markersize=size, color="black", mfc="white", label=label, zorder=5)

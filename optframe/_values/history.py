@@ -37,6 +37,7 @@ class Record(Generic[X_co]):
     x: X_co | None
     events: tuple[Event, ...]
     margins: Mapping[str, float]
+    violation: float = 0.0
 
 
 def record_of(state: State[Any]) -> Record[Any]:
@@ -52,6 +53,7 @@ def record_of(state: State[Any]) -> Record[Any]:
         x=_own_dicts(state.x) if slopes.size <= _MOST_VARIABLES else None,
         events=state.events,
         margins=state.margins,
+        violation=state.violation,
     )
 
 
@@ -71,6 +73,7 @@ class History(Generic[X_co]):
 
     records: tuple[Record[X_co], ...]
     bounds: tuple[Array, Array] | None = None
+    _constrained: bool = attrs.field(default=False, kw_only=True, alias="_constrained")
 
     def __repr__(self) -> str:
         return f"History({len(self.records)} records)"
@@ -79,11 +82,13 @@ class History(Generic[X_co]):
         """A pandas frame indexed by ``nit``, with a column for each margin and each variable."""
         with optional_import("pandas", "pandas", "History.to_frame"):
             import pandas as pd
-        return pd.DataFrame(_columns(self.records)).set_index("nit")
+        constrained = self._constrained or any(record.violation for record in self.records)
+        return pd.DataFrame(_columns(self.records, constrained)).set_index("nit")
 
 
-def _columns(records: Sequence[Record[object]]) -> dict[str, object]:
-    counted = ("nit", "nfev", "njev", "elapsed", "fun", "gradient_norm")
+def _columns(records: Sequence[Record[object]], constrained: bool) -> dict[str, object]:
+    counted = ["nit", "nfev", "njev", "elapsed", "fun", "gradient_norm"]
+    counted += ["violation"] * constrained
     columns: dict[str, object] = {
         name: [getattr(record, name) for record in records] for name in counted
     }
