@@ -46,6 +46,8 @@ def members(name, cls):
             yield f"{name}.{key}"
         elif not key.startswith("_") and inspect.isfunction(value):
             yield from parameters(f"{name}.{key}", value)
+        elif not key.startswith("_") and isinstance(value, classmethod):
+            yield from parameters(f"{name}.{key}", getattr(cls, key))
 
 
 def exported():

@@ -114,7 +114,7 @@ def test_args_reach_both_functions():
         (rosen, START, {"method": "bfgs/wolf"}, "Did you mean 'wolfe'"),
         (rosen, START, {"method": Steepest()}, "method must be"),
         (rosen, START, {"maxiter": 5}, "Did you mean 'max_iter'"),
-        (rosen, START, {"constraints": [{"type": "eq"}]}, "no other constraints.*bounds=.*SLSQP"),
+        (rosen, START, {"constraints": [{"type": "eq"}]}, r"constraints\[0\] needs a function"),
         (rosen, START, {"options": {"maxiter": 5}}, "keyword of its own"),
         (rosen, START, {"tol": 1e-6}, "Did you mean 'gtol'"),
         (rosen, START, {"checks": "rase"}, "Did you mean 'raise'"),

@@ -80,7 +80,11 @@ of.minimize(value, x0, maxiter=10)  # mistake
 of.minimize(value, x0, gtol="1e-6")  # mistake
 of.minimize(value, x0, checks="warn")  # mistake
 of.minimize(value, x0, bounds=1.0)  # mistake
-of.minimize(value, x0, constraints=[])  # mistake
+of.minimize(value, x0, constraints=value)  # mistake
+of.minimize(value, x0, constraints=[value])  # mistake
+of.Constraint(value, 1.0)  # mistake
+of.Constraint(value, uper=1.0)  # mistake
+of.Constraint([1.0, 1.0], equals=1.0)  # mistake
 of.minimize(shifted, x0)  # mistake
 of.minimize(shifted, x0, jac="central")  # mistake
 of.minimize(shifted, x0, args=("one",))  # mistake

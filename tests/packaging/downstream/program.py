@@ -258,3 +258,25 @@ def peak_misfit(p: Peak, data: Vector) -> Vector:
 peak: Peak = {"height": 0.0}
 assert_type(of.minimize(of_peak, peak).x, Peak)
 assert_type(of.least_squares(peak_misfit, peak, args=(np.arange(3.0),)).x, Peak)
+
+
+class Projected:
+    def start(self, point: of.Point) -> of.Proposer:
+        return self
+
+    def propose(self, point: of.Point) -> of.Direction:
+        assert point.constraints is not None
+        step, multipliers = point.constraints.step(np.eye(point.x.size))
+        return of.Direction(step, multipliers=multipliers)
+
+
+ring = of.Constraint(value, lower=1, upper=4.0, jac=gradient, name="ring")
+level = of.Constraint.linear([1, -1], equals=0)
+held = of.minimize(value, [1.0, 2.0], constraints=[ring, level, {"type": "ineq", "fun": value}])
+assert_type(held.multipliers, list[Vector])
+assert_type(held.violation, float)
+assert held.status is not of.Status.INFEASIBLE
+of.minimize(value, [1.0, 2.0], constraints=ring, method=of.Solver(Projected(), Armijo()))
+assert_type(of.minimize(of_peak, peak, constraints=of.Constraint(of_peak, lower=0.25)).x, Peak)
+assert_type(of.multistart(value, [[1.0, 2.0]], constraints=ring).best.violation, float)
+of.compare(["sqp"], [of.Problem("ring", value, [1.0, 2.0], constraints=ring, minimum=1)])
