@@ -12,6 +12,7 @@ from optframe._calls.sample import Sample
 from optframe._constraints import quadratic
 from optframe._constraints.quadratic import Rows, Solution
 from optframe._constraints.rows import ConstraintRows
+from optframe._constraints.sizes import variable_sizes
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import EPS, Array, Mask, norm, read_only
 from optframe._values.errors import UndefinedStart
@@ -171,7 +172,7 @@ class Iterates:
         self.curvature = 0.0
         self.reach = np.zeros(0)
         self._ceiling = _CEILING
-        self._bends: Array | float = 0.0  # The same as ``curvature``, for each row.
+        self._bends: Array | float = 0.0  # How much the Jacobian changes across x's size.
         self._current: LinearModel | None = None
 
     def begin(self, plain: Sample, values: Array) -> Iterate:
@@ -265,7 +266,7 @@ class Iterates:
         old, new = before.model, after.model
         change = new.jac - old.jac - new.multipliers * ~new.capped @ (new.jacobian - old.jacobian)
         length = norm((after.x - before.x) / new.sizes)
-        self._bends = np.abs(new.jacobian - old.jacobian) @ new.sizes / max(length, NEAR)
+        self._bends = np.abs(new.jacobian - old.jacobian) / max(length, NEAR)
         if 0 < (seen := norm(change * new.sizes) / (length or math.inf)) < math.inf:
             self.curvature = min(max(seen, self.curvature / 10), 10 * self.curvature)
 
@@ -276,10 +277,12 @@ class Iterates:
             return False
         jac, jacobian = at.jac, at.jacobian
         assert jac is not None and jacobian is not None
-        sizes = np.maximum(np.abs(at.x), objective.known.typical)
-        scales = np.abs(jacobian) @ sizes
-        tolerances = constraints.tolerances(at.values, scales, self._bends)
-        caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations + 1e-300)
+        slopes = np.abs(jacobian)
+        sizes = variable_sizes(at.x, objective.known.typical, jac, slopes + self._bends)
+        scales = slopes @ sizes
+        tolerances = constraints.tolerances(at.values, scales, (slopes + self._bends) @ sizes)
+        caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)
+        caps = np.fmin(caps, 1e300)
         caps[constraints.linear & (at.violations <= tolerances)] = math.inf
         at.model = model = LinearModel(
             values=at.values,

@@ -149,13 +149,13 @@ class ConstraintRows:
         rounding: Array = self.eps * (np.abs(values) + scales) + self.noise
         return rounding
 
-    def tolerances(self, values: Array, scales: Array, bends: Array | float = 0.0) -> Array:
+    def tolerances(self, values: Array, scales: Array, spans: Array) -> Array:
         """The violation of each row that counts as none.
 
-        Where a row's gradient vanishes, only the change that its curvature makes gives it a scale.
+        ``spans`` add to the scales what curvature does, since a row's gradient may vanish.
         """
         least = _ULPS * (self.rounding(values, scales) - self.noise) + self.noise
-        return np.maximum(np.minimum(_SHARE * (scales + bends), _ABSOLUTE), least)
+        return np.maximum(np.minimum(_SHARE * spans, _ABSOLUTE), least)
 
     def name(self, row: int) -> str:
         """What messages call a row, such as ``budget`` or ``demand[2]``."""
@@ -186,7 +186,7 @@ class ConstraintRows:
         if not np.isfinite(table).all():
             return False
         noise = _SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
-        noisy = noise > 2 * self.tolerances(table[0], scales)
+        noisy = noise > 2 * self.tolerances(table[0], scales, scales)
         self.noise = np.where(noisy, noise, self.noise)
         for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
             if block.function is not None and own.any():

@@ -159,7 +159,7 @@ class Steps:
         self._objective, self._outputs, self._order = objective, outputs, order
         self._fitted = fixed is None
         self._steps = np.copysign(outputs.steps(order) if fixed is None else fixed, outputs.x)
-        self._one_sided = np.zeros(outputs.x.size, dtype=bool)
+        self._one_sided, self._was_defined = np.zeros((2, outputs.x.size), dtype=bool)
 
     def rounds(self) -> Iterator[list[Array]]:
         """For each attempt, every variable's offset, or its two."""
@@ -179,7 +179,9 @@ class Steps:
         visible, defined = change > self._outputs.resolution(), np.isfinite(change)
         shown, earlier = Shown(pending, slopes, bends, taken, visible & defined), seen[pending]
         # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
-        news = visible | ~earlier
+        # So does a level F's, if a longer step leaves its domain.
+        news = (visible | ~earlier) & (defined | ~self._was_defined[pending])
+        self._was_defined[pending] |= defined
         seen[pending] = shown.seen | earlier
         self._outputs.learn(shown if every(news) else shown.only(news))
         return shown, news, defined

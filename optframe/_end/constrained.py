@@ -50,6 +50,11 @@ def looks_done(path: PenaltyPath, fall: float, level: float, allowed: float | No
     return path.lost_in_rounding or (arrived and -path.slope0 / 2 <= allowed)
 
 
+def closes_in(before: Iterate, after: Iterate) -> bool:
+    """Whether the violation has fallen far, to a point whose linear model can mend the rest."""
+    return after.violations.max() < before.violations.max() / 10 and not after.model.capped.any()
+
+
 def hand_over(run: ConstrainedProgress, surface: Surface, progress: Progress) -> None:
     """Give an examination the run's history, as if that had been made on the surface."""
     first_x, first_jac = run.first.x.copy(), run.first.model.jac.copy()

@@ -46,6 +46,7 @@ from optframe._end import messages
 from optframe._end.constrained import (
     Restored,
     SurfaceWording,
+    closes_in,
     hand_over,
     looks_done,
     pulls_off_a_limit,
@@ -106,12 +107,14 @@ class Situation(NamedTuple):
         allowed: The decrease that the user's tolerances allow to be left; None for the default.
         stuck: Whether the operator found no step, or its steps have stagnated.
         last: Whether a budget or a criterion forbids another step.
+        may_be_constant: Whether a constant F makes sense. It does if constraints are to be met.
     """
 
     here: Sample
     allowed: float | None
     stuck: bool
     last: bool
+    may_be_constant: bool = False
 
 
 class _Pending(NamedTuple):
@@ -288,7 +291,8 @@ class Termination:
             return self._finish(now, move, None) if arrived else move
         # A gradient of zero that the user gave is a statement. One from differences is a guess.
         has_changed = found.tolerance.fall or objective.gradient(here).any()
-        if not (objective.given or has_changed) and len(survey.flat) >= found.model.tested > 0:
+        believed = objective.given or has_changed or now.may_be_constant
+        if not believed and len(survey.flat) >= found.model.tested > 0:
             return Ending(Status.STALLED, messages.UNCHANGING)
 
         reached = outcome.reached
@@ -429,7 +433,8 @@ class ConstrainedTermination:
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
         stuck = stalled or self._progress.idle_steps >= _PATIENCE
-        now = Situation(here, _allowed(limits, self._state), stuck, met is not None)
+        allowed = _allowed(limits, self._state)
+        now = Situation(here, allowed, stuck, last=met is not None, may_be_constant=True)
         decision = move or self._verdict(now) or self._review(now, here)
         return decision if met is None or isinstance(decision, Ending) else met
 
@@ -494,13 +499,14 @@ class ConstrainedTermination:
             after, restored = here, restored._replace(least=False)
         self._progress.forget_violations()
         iterates.keep_away_from(here)
-        found = (
-            after if iterates.feasible(after) or iterates.allow_for_noise(after) else iterates.best
-        )
+        feasible = iterates.feasible(after) or iterates.allow_for_noise(after)
+        found = after if feasible else iterates.best
         if found is not None and iterates.linearize(found) and not self._gains_nothing(found, 0.0):
             return Move(found, 0.0, _RESTORED)
         if found is not None:
             after, ending = here, _UNCONFIRMED
+        elif closes_in(here, after):
+            return Move(after, 0.0, _RESTORED)
         elif restored.least:
             message = messages.infeasible(iterates, after, restored.blocking)
             ending = Ending(Status.INFEASIBLE, message)

@@ -68,6 +68,11 @@ class Linearization(Protocol):
         ...
 
     @property
+    def sizes(self) -> Array:
+        """Each variable's magnitude, or the core's estimate of its scale if it is near zero."""
+        ...
+
+    @property
     def multipliers(self) -> Array:
         """The core's estimate for each row: positive at a lower limit, negative at an upper one."""
         ...

@@ -199,3 +199,19 @@ def test_report_says_what_held():
     assert report["feasible"].verdict == report["local minimum"].verdict == of.Verdict.HELD
     assert HARD_CASES["discs apart"].solve().report["feasible"].verdict == of.Verdict.VIOLATED
     assert "feasible" not in str(of.minimize(HS71.fun, HS71.x0, bounds=(1, 5)).report)
+
+
+@both_ways
+@pytest.mark.parametrize("x0", [[3, 2], [0.5, 0.1]])
+def test_constant_f_asks_only_for_a_feasible_point(x0, derivatives):
+    case = Case(*slope(0, 0), x0, [circle(None, 0), circle(None, 0, centre=(1, 0))], 0)
+    result = case.solve(derivatives=derivatives)
+    assert result.success, result.message
+    assert result.violation <= 1e-8
+
+
+@both_ways
+def test_linear_program_with_a_whole_edge_of_answers(derivatives):
+    rows = [plane([1, 1], 1), plane([1, -1], -0.1, 0.1)]
+    case = Case(*slope(1, 1), [2, 2.05], rows, 1)
+    assert_right(case, case.solve(derivatives=derivatives))

@@ -73,8 +73,9 @@ class _SQPRun:
         self.steps: deque[_Step] = deque(maxlen=settings.memory)
         self.previous, self.proposed = point, np.zeros(point.x.size)
         self.multipliers = _rows(point).multipliers
-        # The first step changes the variables by about their own sizes.
-        sizes = np.maximum(np.abs(point.x), 1.0)
+        # The first step changes the variables by about their own sizes. A start of 0.1 says little
+        # of the distance to go, so any size that is not far below 1 counts as 1.
+        sizes = np.minimum(np.maximum(np.abs(point.x), 1.0), 100 * _rows(point).sizes)
         self.units = sizes**-2
         self.first_scale = float(np.linalg.norm(_rows(point).jac * sizes)) or 1.0
         self.damping = _FIRST_DAMPING
@@ -135,7 +136,7 @@ class _SQPRun:
     def _damped(self, known: of.Array, scale: float) -> of.Array:
         """``scale`` is a change in F, for variables on which the known curvature says nothing."""
         diagonal = known.diagonal()
-        scale = max(scale, _STRAIGHT * (diagonal / self.units).max()) or 1.0
+        scale = max(scale, _STRAIGHT * (diagonal * self.previous.x**2).max()) or 1.0
         damped: of.Array = known + np.diag(self.damping * (diagonal + scale * self.units))
         return damped
 
