@@ -18,7 +18,7 @@ from optframe._values.errors import UndefinedStart
 MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
 """The method is dense. Beyond these sizes a step takes many seconds."""
 # A row holds if it is violated by less than this share of its scale, and by less than this much.
-_SHARE, _ABSOLUTE = 1e-9, 1e-8
+_SHARE, _ABSOLUTE = 1e-11, 1e-8
 # No violation is asked to be below this many roundings.
 _ULPS = 64.0
 # Noise is measured across this share of x, and counts for so many standard deviations.

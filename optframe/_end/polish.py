@@ -23,7 +23,7 @@ from optframe._values.status import Halt
 
 # Digits are cheap if the rate so far promises all of them within this many steps.
 _CHEAP_STEPS = 30
-# Once F has vanished, a step must leave less than this share of the last promise to earn another.
+# Near a regular minimum, a step leaves less than this share of its promise.
 _FAST = 1e-2
 
 
@@ -37,6 +37,7 @@ class Polished:
         left: The decrease that it promises.
         length: Its largest relative change in a variable.
         tolerance: The test at that point.
+        lagging: The step that was still needed after Newton's own, if that fell well short.
     """
 
     at: Sample
@@ -45,6 +46,7 @@ class Polished:
     left: float
     length: float
     tolerance: Tolerance
+    lagging: Array | None = None
 
     @property
     def met(self) -> bool:
@@ -73,7 +75,7 @@ def unpolished(objective: Objective, here: Sample, model: Model, tolerance: Tole
 
 def polish(objective: Objective, progress: Progress, model: Model, start: Polished) -> Polished:
     """Take Newton's step, and then quasi-Newton steps for as long as they converge fast."""
-    here, now, taken = start.at, start, 0
+    here, now, taken, lagging = start.at, start, 0, None
     points = deque([here], maxlen=None if here.x.size <= LARGE else 2)
     # In a steep valley, the least step can release a bound.
     goes_on = not (_finished(start) and model.free.all())
@@ -92,7 +94,9 @@ def polish(objective: Objective, progress: Progress, model: Model, start: Polish
         step = _quasi_newton_step(model, points)
         left, length = abs(float(step @ after.point.jac)) / 2, _length(objective, here, step)
         tolerance = attrs.evolve(start.tolerance, fun=after.fun, fall=start.tolerance.fall - change)
-        now = Polished(after, change, step, left, length, tolerance)
+        if not taken and model.complete and left > _FAST * before and length > ACCURACY:
+            lagging = step
+        now = Polished(after, change, step, left, length, tolerance, lagging)
         taken += 1
         del step, moved
         goes_on = taken < _CHEAP_STEPS and _worthwhile(model, now, before, taken)

@@ -82,13 +82,16 @@ def _downhill(profiles: Profiles) -> Iterator[Axis]:
 def _unfinished(profiles: Profiles) -> Iterator[Axis]:
     """The way that Newton's steps were going, if they stopped well short of x's last digits.
 
-    Off the floor of a curved valley, a model is far too stiff along it.
+    Off the floor of a curved valley, a model is far too stiff along it. And where Newton's step
+    falls short, the curvature is vanishing, and F may fall again beyond, as x^3 does.
     """
     reached, tolerance, model = profiles.reached, profiles.tolerance, profiles.model
     could_finish = model.complete and reached.left > tolerance.unseen and not tolerance.vanished
     wanted = tolerance.allowed is None and reached.met
     if could_finish and wanted and reached.length > (NEAR if model.linearized else 10 * ACCURACY):
         yield _axis(profiles, reached.step)
+    elif reached.lagging is not None and tolerance.allowed is None and not model.linearized:
+        yield _axis(profiles, reached.lagging)
 
 
 def _off_bounds(profiles: Profiles) -> Iterator[Axis]:

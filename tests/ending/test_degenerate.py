@@ -73,3 +73,17 @@ def test_saddle_along_one_of_a_hundred_mixed_directions(seed):
     symmetric = centre + axes[:, 1:] @ rng.normal(size=100)[1:]
     result = of.minimize(pair, symmetric, jac=True, method="lbfgs")
     assert result.fun == pytest.approx(4.75)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("offset", [0, 8])
+@pytest.mark.parametrize("start", [2.001, 2.1, 5])
+def test_point_of_inflection_is_no_minimum(start, offset, exact):
+    result = of.minimize(
+        lambda x: offset + (x[0] - 2) ** 3 + (x[1] - 1) ** 2,
+        [start, 1.5],
+        jac=(lambda x: [3 * (x[0] - 2) ** 2, 2 * (x[1] - 1)]) if exact else None,
+        bounds=(0, None),
+    )
+    assert result.success
+    assert result.fun == pytest.approx(offset - 8)
