@@ -27,4 +27,5 @@ def variable_sizes(x: Array, typical: Array, jac: Array, slopes: Array) -> Array
     slopes = np.vstack([np.abs(jac), slopes])
     responses = (slopes / (slopes @ sizes + 1e-300)[:, None]).max(axis=0)
     largest = min(float(sizes.max()), 1.0)
-    return np.maximum(sizes, _LEAST_SHARE / np.maximum(responses, 1 / largest))
+    least: Array = _LEAST_SHARE / np.maximum(responses, 1 / largest)
+    return np.maximum(sizes, least)

@@ -22,7 +22,7 @@ from optframe._derivatives.differences import DifferencedObjective
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.stencil import Scheme
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import Array, Mask, norm
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
 
@@ -45,6 +45,7 @@ class Surface:
         basis: The active rows, and the variables that they determine.
         start: The coordinates of the origin.
         multipliers: Those of the active rows there.
+        obstructed: Whether the constraints have left F undefined at any point that was asked for.
     """
 
     def __init__(self, iterates: Iterates, origin: Iterate) -> None:
@@ -56,6 +57,7 @@ class Surface:
         self.start = origin.x.copy()
         self.start[basis.basic] = basis.slacks / self._scales
         self._points = {self.start.tobytes(): origin}
+        self.obstructed = False
 
     @property
     def eps(self) -> float:
@@ -129,8 +131,15 @@ class Surface:
         change[..., basic] = needed @ self._inverse.T
         return change
 
+    def movable(self, free: Mask) -> Mask:
+        """The variables that change along with the ``free`` coordinates, rounding aside."""
+        shares = np.abs(self.tangent(np.eye(free.size)[free])) / self.origin.model.sizes
+        error = self._iterates.constraints.errors[self.basis.rows].max(initial=0.0)
+        moves: Mask = (shares > 100 * error * shares.max(axis=1, keepdims=True)).any(axis=0)
+        return moves
+
     def feasible_point(self, z: Array) -> Iterate | None:
-        """The same, but close enough to the surface to be an answer."""
+        """The point that has these coordinates, close enough to the surface to be an answer."""
         found = self.point(z)
         if found is None or (found.violations <= 2 * self.origin.model.tolerances).all():
             return found
@@ -146,6 +155,7 @@ class Surface:
         """The point that has these coordinates, or None if F is undefined there."""
         if (key := z.tobytes()) not in self._points:
             if (found := self._solve_for_basics(z, _LENIENCE * self._scales)) is None:
+                self.obstructed = True
                 return None
             self._points[key] = self._iterates.at(*found)
         return self._points[key] if self._points[key].fun < math.inf else None

@@ -176,7 +176,8 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
         reduced = surface.objective()
         reduced.gradient(start := reduced.sample(surface.start))
         firm, null, margin = _axes(reduced, start, free, kind, None)
-    return Axes(surface.tangent(firm), surface.tangent(null), margin)
+    moves = surface.movable(free)
+    return Axes(surface.tangent(firm) * moves, surface.tangent(null) * moves, margin)
 
 
 def _unit(objective: Objective, here: Sample, kind: Covariance, axes: Axes) -> float:

@@ -477,6 +477,8 @@ class ConstrainedTermination:
             after, ending = here, _UNCONFIRMED
         elif ending and ending.status.success and pulls_off_a_limit(surface, after):
             ending = _UNCONFIRMED
+        elif ending and ending.status is Status.STALLED and surface.obstructed:
+            ending = _UNCONFIRMED  # Its message would blame F.
         elif ending and ending.status is Status.BAD_GRADIENT:
             # Its message would name a coordinate of the surface.
             ending = self._wrong(here, stuck=True) or _UNCONFIRMED
@@ -485,7 +487,7 @@ class ConstrainedTermination:
             ending = ending or _UNCONFIRMED
         elif ending and not (ending.status.success or now.stuck):
             ending = None  # The steps may yet get past whatever is in the way.
-        self._pending = ending and _Verdict(after, now.allowed, ending, record)
+        self._pending = None if ending is None else _Verdict(after, now.allowed, ending, record)
         if move is None or after is here:
             return self._verdict(now)
         return Move(after, move.change, move.event)

@@ -148,7 +148,7 @@ def minimize(
         intervals: A confidence level, such as 0.6827. Ask for ``result.intervals``, each variable's
             profile-likelihood interval. It needs ``covariance``.
         gtol: Converge when no component of the projected gradient exceeds this. 0 runs as far as
-            the arithmetic allows.
+            the arithmetic allows. Under constraints, the gradient is that of the Lagrangian.
         until: Further termination criteria. Unless ``gtol`` or ``until`` gives a test of the
             answer, the run ends at a minimum that measured curvature confirms.
         max_iter: The most steps. With no budget of any kind, 100,000.

@@ -1,8 +1,9 @@
 """The running record of every condition, in constant memory."""
 
+import contextlib
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 from optframe._values.errors import ConditionViolated
@@ -42,6 +43,8 @@ class Row:
         self.recent: list[float] = []
         self.note = self.recent.append
         """Record a measurement. Every step makes several, so this is the cheapest call there is."""
+        self.ahead: list[float] = []
+        """Those that belong to a step which has yet to begin."""
         self.failures = 0
         self.iteration: int | None = None
         self.plugin: str | None = None
@@ -62,7 +65,7 @@ class Row:
 
     def finding(self) -> Finding:
         """The row as the report shows it."""
-        measures = self.recent + ([] if self.worst is None else [self.worst])
+        measures = self.recent + self.ahead + ([] if self.worst is None else [self.worst])
         return Finding(
             name=self.name,
             verdict=self.verdict if measures else Verdict.NOT_TESTED,
@@ -109,6 +112,7 @@ class Ledger:
         self.slope_steps = 0
         self._events: dict[Event, int] = {}
         self._recent: deque[Event] = deque(maxlen=_MOST_REASONS)
+        self._ahead = self._recent.copy()
 
     def repair(self, row: Row, measure: float, detail: str, plugin: str) -> None:
         """Record that a plugin failed a condition, and that the core is mending it."""
@@ -148,6 +152,28 @@ class Ledger:
         if event not in self._events and len(self._events) >= _MOST_REASONS:
             event = Event(event.kind, "other reasons")
         self._events[event] = self._events.get(event, 0) + 1
+
+    @contextlib.contextmanager
+    def looking_ahead(self) -> Iterator[None]:
+        """Record work for the next step, but keep it out of ``this_step`` until ``catch_up``."""
+        events, iteration = self._recent, self.iteration
+        counts = [len(row.recent) for row in self.rows]
+        self._recent, self.iteration = self._ahead, self.steps + 1
+        try:
+            yield
+        finally:
+            self._recent, self.iteration = events, iteration
+            for row, count in zip(self.rows, counts, strict=True):
+                row.ahead += row.recent[count:]
+                del row.recent[count:]
+
+    def catch_up(self) -> None:
+        """The step that was looked ahead to has begun."""
+        self._recent += self._ahead
+        self._ahead.clear()
+        for row in self.rows:
+            row.recent += row.ahead
+            row.ahead.clear()
 
     def begin_observed_step(self) -> None:
         """Forget the last step's events and margins, since someone will look at this one's."""

@@ -125,4 +125,4 @@ class Snapshots:
     def _history(self, records: list[Record]) -> History:
         box, to_user = self.objective.box, self.objective.to_user
         bounds = None if box is None else (to_user(box.lower), to_user(box.upper))
-        return History(tuple(records), bounds)
+        return History(tuple(records), bounds, _constrained=self.constraints is not None)

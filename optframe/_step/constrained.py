@@ -43,7 +43,7 @@ class ConstrainedOperator:
     def plan(self, here: Iterate) -> PenaltyPath:
         """The path of the next step. The ending looks at its promise, which costs no call."""
         if self._planned is None or self._planned.start is not here:
-            with self.plugins.listening():
+            with self.plugins.listening(), self._ledger.looking_ahead():
                 self._planned = self._propose(here)
         return self._planned
 
@@ -51,9 +51,11 @@ class ConstrainedOperator:
         """A(x): the ending's ``move`` if it has one, and otherwise the plugins' step."""
         assert isinstance(here, Iterate)
         if move is not None:
+            self._ledger.catch_up()
             after: Iterate | None = self._follow(here, move)
         else:
             path = self.plan(here)
+            self._ledger.catch_up()
             after = self._search(path) or self._recover(path)
         self._planned = None
         if after is None:

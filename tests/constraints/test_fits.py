@@ -57,9 +57,9 @@ def test_errors_on_a_curved_constraint_are_those_of_the_fit_in_its_own_coordinat
 
 
 def test_variable_that_the_constraints_determine_has_no_error():
-    pinned = of.Constraint.linear([[1, 1, 0], [1, -1, 0]], equals=[130, -10])
+    pinned = of.Constraint.linear([[0.3, 0.7, 0.1], [0.3, 0.7, -0.2]], equals=[75, 60])
     result = of.least_squares(misfit, [50, 50, 50], constraints=pinned, covariance="chi2")
-    np.testing.assert_allclose(result.stderr, [0, 0, 2], atol=1e-6)
+    assert result.stderr[2] == 0 < result.stderr[:2].min()
 
 
 TIMES = np.linspace(0, 5, 30)

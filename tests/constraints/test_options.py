@@ -255,3 +255,22 @@ def test_journal_refuses_other_limits_but_not_another_name(tmp_path):
         assert solve(lower=1, name="total").success
     with pytest.raises(of.JournalError, match="the constraints"):
         solve(lower=2)
+
+
+def test_each_repair_is_shown_with_the_step_that_needed_it():
+    seen = set()
+
+    class SpoilsTheSecond:
+        def start(self, point):
+            return self
+
+        def propose(self, point):
+            seen.add(point.x.tobytes())
+            return of.Direction(-point.jac * (math.nan if len(seen) == 2 else 1))
+
+    disc, method = of.Constraint(lambda x: x @ x, upper=1), of.Solver(SpoilsTheSecond(), "armijo")
+    run = of.iterate(lambda x: x @ [3, 4], [-2, -1], constraints=disc, method=method, history=True)
+    repair = of.Event("repair", "bounded direction")
+    assert [state.nit for state in run if repair in state.events] == [2]
+    assert [record.nit for record in run.result.history.records if repair in record.events] == [2]
+    assert run.result.report["bounded direction"].iteration == 2
