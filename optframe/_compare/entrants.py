@@ -71,7 +71,7 @@ class Ours:
         *,
         jac: bool,
         bounds: Bounds | None,
-        constraints: Constraints | None = None,
+        constraints: Constraints = None,
     ) -> object:
         """Run as far as the comparison allows."""
         solver = self.solver

@@ -115,6 +115,7 @@ class LinearModel:
             raise ValueError(unknown_name("solver", solver, _SOLVERS))
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("The matrix is not finite")
+        np.linalg.cholesky(matrix)  # A solver may factor only a part of it.
         found = _SOLVERS[solver](self.jac, matrix, self.rows, self.fallback.multipliers)
         return found.step, found.multipliers[: self.values.size]
 

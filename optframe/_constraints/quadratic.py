@@ -45,7 +45,49 @@ class Solution(NamedTuple):
 
 
 def solve(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> Solution:
-    """``hessian`` is positive definite, or is a diagonal. ``guess`` holds earlier multipliers."""
+    """``hessian`` is positive definite, or is a diagonal. ``guess`` holds earlier multipliers.
+
+    Variables that it puts on a bound stay there unless their multipliers say otherwise. Often that
+    is most of them, and only a small problem is left.
+    """
+    single = (np.count_nonzero(rows.matrix, axis=1) == 1) & (rows.caps == math.inf)
+    limits = np.where(guess > 0, rows.lower, rows.upper)
+    held = np.flatnonzero(single & (guess != 0) & np.isfinite(limits))
+    held = held[np.unique(np.abs(rows.matrix[held]).argmax(axis=1), return_index=True)[1]]
+    while 0 < held.size < gradient.size:
+        found = _solve_holding(gradient, hessian, rows, guess, held)
+        if not holds(rows, found.step)[rows.caps == math.inf].all():
+            break
+        pulled = (found.multipliers * np.sign(guess) < 0) & (rows.lower < rows.upper)
+        if not pulled[held].any():
+            return found
+        held = held[~pulled[held]]
+    return _solve_whole(gradient, hessian, rows, guess)
+
+
+def _solve_holding(
+    gradient: Array, hessian: Array, rows: Rows, guess: Array, held: np.ndarray
+) -> Solution:
+    """The same with some rows, each of one variable, as equalities at the limits of ``guess``."""
+    matrix, step, multipliers = rows.matrix, np.zeros(gradient.size), np.zeros(guess.size)
+    fixed = np.abs(matrix[held]).argmax(axis=1)
+    step[fixed] = np.where(guess > 0, rows.lower, rows.upper)[held] / matrix[held, fixed]
+    free, others = np.delete(np.arange(step.size), fixed), np.delete(np.arange(guess.size), held)
+
+    def slopes() -> Array:
+        return gradient + (hessian * step if hessian.ndim == 1 else hessian @ step)
+
+    values = matrix @ step
+    shifted = Rows(matrix[:, free], rows.lower - values, rows.upper - values, *rows[3:])
+    block = hessian[np.ix_(*[free] * hessian.ndim)]
+    step[free], multipliers[others] = _solve_whole(
+        slopes()[free], block, Rows._make(part[others] for part in shifted), guess[others]
+    )
+    multipliers[held] = (slopes() - multipliers @ matrix)[fixed] / matrix[held, fixed]
+    return Solution(step, multipliers)
+
+
+def _solve_whole(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> Solution:
     if hessian.ndim == 1:
         root = 1 / np.sqrt(hessian)
         normals, start = rows.matrix * root, -gradient * root

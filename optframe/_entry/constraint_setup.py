@@ -17,8 +17,8 @@ from optframe._derivatives.stencil import Scheme
 from optframe._entry.problem_setup import resolve_gradient, user_function, with_flat_steps
 from optframe._values.arrays import Array
 from optframe._values.constraint import Constraint
+from optframe._values.flat_constraints import columns
 from optframe._values.gradient import Differences
-from optframe._values.layout import Layout
 from optframe._values.spelling import unknown_name
 from optframe._values.validation import real_array
 from optframe._values.warning import warn_user
@@ -118,9 +118,9 @@ def _matrix(constraint: Constraint, objective: Objective) -> Array:
     if sparse_matrices.is_sparse(given):
         require_dense_size(layout.size, given.shape[0] if len(given.shape) > 1 else 1)
         given = sparse_matrices.dense(given)
-    matrix = (
-        _by_name(label, given, layout) if isinstance(given, Mapping) else real_array(label, given)
-    )
+    if isinstance(given, Mapping):
+        given = columns(label, given, layout, partial=True)
+    matrix = real_array(label, given)
     matrix = matrix.reshape(1, -1) if matrix.ndim < 2 else matrix
     if matrix.ndim > 2 or matrix.shape[1] != layout.size:
         raise ValueError(
@@ -131,24 +131,6 @@ def _matrix(constraint: Constraint, objective: Objective) -> Array:
         row, column = np.argwhere(~np.isfinite(matrix))[0].tolist()
         raise ValueError(f"{label} has {matrix[row, column]} in row {row}, column {column}")
     return matrix if objective.scale is None else matrix * objective.scale
-
-
-def _by_name(label: str, given: Mapping[Any, object], layout: Layout) -> Array:
-    """A name that is left out has columns of zeros."""
-    columns = []
-    for part, entry in layout.match(label, given, partial=True):
-        array, width = real_array(part.label(label), entry), part.stop - part.start
-        if array.size % width or (width > 1 and array.shape[-len(part.shape) :] != part.shape):
-            raise ValueError(
-                f"{part.label(label)} has shape {array.shape}, which must end in {part.shape}"
-            )
-        columns.append((part, array.reshape(-1, width)))
-    if len(counts := {len(block) for _, block in columns}) != 1:
-        raise ValueError(f"{label} must have the same number of rows under each of its names")
-    matrix = np.zeros((counts.pop(), layout.size))
-    for part, block in columns:
-        matrix[:, part.start : part.stop] = block
-    return matrix
 
 
 def _function(

@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import functools
 import inspect
-import os
 from collections.abc import Callable
+from os import PathLike
 from typing import Generic, Literal, TypedDict, TypeVar, cast
 
 from optframe._calls.loss import LossFunction
@@ -43,7 +43,7 @@ class CommonOptions(TypedDict, Generic[X], total=False):
     """The keywords that all four functions take, apart from ``args`` and ``jac``."""
 
     bounds: Bounds | None
-    constraints: Constraints | None
+    constraints: Constraints
     method: Solver | str
     gtol: Number | None
     until: Until[X] | None
@@ -80,7 +80,7 @@ class ResidualOptions(TypedDict, total=False):
 class SingleRunOptions(TypedDict, total=False):
     """The keywords that ``multistart`` does not take."""
 
-    journal: str | os.PathLike[str] | None
+    journal: str | PathLike[str] | None
 
 
 class FinishedRunOptions(SingleRunOptions, total=False):

@@ -42,7 +42,7 @@ def scipy_method(
     *,
     jac: NamedGradient | Differences | None = None,
     bounds: Bounds | None = None,
-    constraints: Constraints | None = None,
+    constraints: Constraints = None,
     until: Criterion | Predicate | None = None,
     max_time: float | None = None,
     checks: Checks = "report",

@@ -108,7 +108,7 @@ class ConstraintObject(Protocol):
 
 
 _One: TypeAlias = Constraint | ConstraintObject | Mapping[str, object]
-Constraints: TypeAlias = _One | Sequence[_One]
+Constraints: TypeAlias = _One | Sequence[_One] | None
 """One constraint or a list: ours, SciPy's two classes, or SciPy's dicts."""
 
 

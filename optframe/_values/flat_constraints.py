@@ -22,7 +22,8 @@ def over_flat_vector(given: object, layout: Layout) -> list[Any]:
 
 def _flat(item: Any, layout: Layout) -> object:
     if isinstance(item, Constraint) and item.fun is None:
-        matrix = _columns(f"The matrix of {item.name or 'a constraint'}", item.matrix, layout, True)
+        label = f"The matrix of {item.name or 'a constraint'}"
+        matrix = columns(label, item.matrix, layout, partial=True)
         return Constraint.linear(matrix, lower=item.lower, upper=item.upper, name=item.name)
     if isinstance(item, Constraint):
         return with_parts(item, **_functions(item.fun, item.jac, layout))
@@ -58,11 +59,11 @@ class _OfFlat:
     def __call__(self, x: Array, *args: object) -> object:
         answer, label = self.function(self.layout.unflatten(x), *args), "A constraint's Jacobian"
         if self.returns == "pair" and isinstance(answer, tuple | list) and len(answer) == 2:
-            return answer[0], _columns(label, answer[1], self.layout, False)
-        return _columns(label, answer, self.layout, False) if self.returns == "jacobian" else answer
+            return answer[0], columns(label, answer[1], self.layout)
+        return columns(label, answer, self.layout) if self.returns == "jacobian" else answer
 
 
-def _columns(label: str, given: Any, layout: Layout, partial: bool) -> object:
+def columns(label: str, given: Any, layout: Layout, *, partial: bool = False) -> object:
     """A matrix with a column for each variable. If ``partial``, a missing name has zeros."""
     if hasattr(given, "toarray"):  # It is flat already, though a dok_array is a dict.
         return given

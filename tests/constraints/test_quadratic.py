@@ -9,11 +9,12 @@ from optframe._constraints import quadratic
 
 
 def program(seed, *, feasible, cap=np.inf):
-    """It has repeated rows, equalities, and more rows through one point than there is room for."""
+    """It has bounds, repeated rows, equalities, and more rows through a point than fit there."""
     random = np.random.default_rng(seed)
     size, count = random.integers(1, 8), random.integers(1, 14)
     root = random.standard_normal((size, size))
     matrix = random.integers(-2, 3, (count, size)).astype(float)
+    matrix[: count // 2] *= np.eye(size)[random.integers(size, size=count // 2)]
     matrix[-1] = 2 * matrix[0]
     centre = matrix @ random.standard_normal(size) if feasible else random.standard_normal(count)
     lower, upper = centre + random.choice([0, 0, 1, np.inf], (2, count)) * [[-1], [1]]

@@ -318,4 +318,4 @@ def test_help_is_readable(function):
     text = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
     assert "Returns:" in text
     assert "numpy." not in text
-    assert text.index(function.__doc__.splitlines()[0]) < 1100
+    assert text.index(function.__doc__.splitlines()[0]) < 1000
