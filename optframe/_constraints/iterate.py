@@ -174,6 +174,7 @@ class Iterates:
         self.reach = np.zeros(0)
         self._ceiling = _CEILING
         self._bends: Array | float = 0.0  # How much the Jacobian changes across x's size.
+        self._seen = np.zeros(objective.layout.size)
         self._current: LinearModel | None = None
 
     def begin(self, plain: Sample, values: Array) -> Iterate:
@@ -196,7 +197,7 @@ class Iterates:
         """Make a point that has its model the current one."""
         self.objective.move_to(here.x)
         self.constraints.move_to(here.x)
-        self._current = here.model
+        self._current, self._seen = here.model, np.maximum(self._seen, np.abs(here.x))
         if not self.reach.size or (here.violations <= _NEARLY * here.model.scales).all():
             reach = here.model.scales + here.model.gaps
             self.reach = np.maximum(self.reach, reach) if self.reach.size else reach
@@ -278,10 +279,10 @@ class Iterates:
             return False
         jac, jacobian = at.jac, at.jacobian
         assert jac is not None and jacobian is not None
-        slopes = np.abs(jacobian)
-        sizes = variable_sizes(at.x, objective.known.typical, jac, slopes + self._bends)
-        scales = slopes @ sizes
-        tolerances = constraints.tolerances(at.values, scales, (slopes + self._bends) @ sizes)
+        slopes = np.abs(jacobian) + self._bends
+        sizes = variable_sizes(at.x, objective.known.typical, self._seen, jac, slopes)
+        scales = np.abs(jacobian) @ sizes
+        tolerances = constraints.tolerances(at.values, scales, slopes @ sizes)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)
         caps = np.fmin(caps, 1e300)
         caps[constraints.linear & (at.violations <= tolerances)] = math.inf

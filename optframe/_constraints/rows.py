@@ -17,8 +17,8 @@ from optframe._values.errors import UndefinedStart
 
 MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
 """The method is dense. Beyond these sizes a step takes many seconds."""
-# A row holds if it is violated by less than this share of its scale, and by less than this much.
-_SHARE, _ABSOLUTE = 1e-11, 1e-8
+# A row holds if it is violated by less than this share of its scale.
+_SHARE = 1e-13
 # No violation is asked to be below this many roundings.
 _ULPS = 64.0
 # Noise is measured across this share of x, and counts for so many standard deviations.
@@ -74,6 +74,7 @@ class ConstraintRows:
         self.blocks, self._objective = blocks, objective
         self._functions = [block.function for block in blocks if block.function is not None]
         self._counts: list[int] = []
+        self._relative_noise: Array | float = 0.0
         self.lower = self.upper = self.noise = self.first_violations = np.zeros(0)
         self.linear: Mask = np.zeros(0, dtype=bool)
         for number, block in enumerate(blocks):
@@ -127,6 +128,11 @@ class ConstraintRows:
         return any([function.turn_central() for function in self._functions])
 
     @property
+    def differenced(self) -> bool:
+        """Whether any Jacobian comes from differences."""
+        return not all(function.exact for function in self._functions)
+
+    @property
     def eps(self) -> Array:
         """The precision of each row's arithmetic."""
         return self._spread(
@@ -137,7 +143,7 @@ class ConstraintRows:
     def errors(self) -> Array:
         """The usual relative error in each row of the Jacobian."""
         powers = [1.0 if b.function is None else b.function.digits_kept for b in self.blocks]
-        errors: Array = 10 * self.eps ** self._spread(powers)
+        errors: Array = 10 * (self.eps + self._relative_noise) ** self._spread(powers)
         return errors
 
     def violations(self, values: Array) -> Array:
@@ -155,7 +161,7 @@ class ConstraintRows:
         ``spans`` add to the scales what curvature does, since a row's gradient may vanish.
         """
         least = _ULPS * (self.rounding(values, scales) - self.noise) + self.noise
-        return np.maximum(np.minimum(_SHARE * spans, _ABSOLUTE), least)
+        return np.maximum(_SHARE * spans, least)
 
     def name(self, row: int) -> str:
         """What messages call a row, such as ``budget`` or ``demand[2]``."""
@@ -188,6 +194,7 @@ class ConstraintRows:
         noise = _SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
         noisy = noise > 2 * self.tolerances(table[0], scales, scales)
         self.noise = np.where(noisy, noise, self.noise)
+        self._relative_noise = self.noise / (scales + 1e4 * self.noise + 1e-300)
         for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
             if block.function is not None and own.any():
                 with self.calling():

@@ -450,11 +450,14 @@ class ConstrainedTermination:
         if not due and progress.steps < self._next_test:
             return None
         self._next_test = max(3 * progress.steps, _FIRST_TEST)
-        if (wrong := self._wrong(here, stuck=now.stuck)) or not due:
+        if wrong := self._wrong(here, stuck=now.stuck):
             return wrong
         self._iterates.refine(here, gradient=False)
-        if now.stuck:
+        # Noise in differences could make constraints that repeat each other look independent.
+        if now.stuck or self._iterates.constraints.differenced:
             feasible = self._iterates.allow_for_noise(here)
+        if not due:
+            return None
         with self._iterates.objective.probing(here.x):
             return self._on_surface(now, here) if feasible else self._restore(now, here)
 
