@@ -239,6 +239,19 @@ class Iterates:
             self.linearize(at)
         return self.feasible(at)
 
+    def projected(self, here: Iterate) -> Iterate | None:
+        """The feasible point, if there is one, that a short Newton step leads to."""
+        if not (model := here.model).nearly_feasible:
+            return None
+        level, guess = np.zeros(here.x.size), model.fallback.multipliers
+        step = quadratic.solve(level, model.metric, model.rows, guess).step
+        x = onto_bounds(self.objective, here.x, here.x + step, model.sizes)
+        values = self.constraints.values(x)
+        if not (self.constraints.violations(values) <= model.tolerances).all():
+            return None
+        found = self.at(x, values)
+        return found if found.fun < math.inf and self.linearize(found) else None
+
     def differentiate(self, at: Iterate) -> bool:
         """Give a point its derivatives. False if they are undefined there."""
         at.jac = self.objective.gradient(at.plain)

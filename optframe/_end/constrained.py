@@ -47,7 +47,7 @@ def looks_done(path: PenaltyPath, fall: float, level: float, allowed: float | No
     # Twice a step that ends on a limit would go beyond it.
     lands = model.violations_after(2 * path.vector) > model.tolerances
     arrived = not (lands & (model.gaps > model.tolerances)).any()
-    return path.lost_in_rounding or (arrived and -path.slope0 / 2 <= allowed)
+    return arrived and -path.slope0 / 2 <= allowed
 
 
 def closes_in(before: Iterate, after: Iterate) -> bool:

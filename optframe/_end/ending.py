@@ -95,6 +95,7 @@ _FIRST_TEST = 20
 
 _UNCONFIRMED = Ending(Status.STALLED, messages.NO_MULTIPLIERS)
 _RESTORED = Event("restart", "the violation was minimized without regard to F")
+_PROJECTED = Event("adjustment", "x was put exactly on the constraints")
 _NEWTON = Event("adjustment", "measured curvature gave a Newton step")
 _REVIVAL = Event("restart", "the steps had stopped making progress")
 _ESCAPE = Event("adjustment", "F fell along a direction of negative or no curvature")
@@ -311,7 +312,8 @@ class Termination:
     def _noise_limited(self, outcome: Outcome) -> bool:
         """Whether noise hides from differences of F what a fit to many points would find."""
         at, left, tolerance = outcome.reached.at, outcome.reached.left, outcome.reached.tolerance
-        if not self._objective.from_values or at.x.size > MOST_VARIABLES or at.fun == 0:
+        fits = outcome.model.free.any() and at.x.size <= MOST_VARIABLES
+        if not (self._objective.from_values and fits) or at.fun == 0:
             return False
         least = max(self._rounding(at), tolerance.limit, left / _NOISE_LEVELS)
         return tolerance.floor.noise > least
@@ -440,26 +442,32 @@ class ConstrainedTermination:
 
     def _review(self, now: Situation, here: Iterate) -> Decision:
         """Go on, unless the run is stuck or looks done. Most steps leave at no cost."""
-        progress, feasible = self._progress, self._iterates.feasible(here)
-        if not (due := now.stuck):
+        iterates, progress = self._iterates, self._progress
+        stuck, done = now.stuck, False
+        if not stuck:
             path = self._operator.plan(here)
-            if feasible:
-                due = looks_done(path, progress.fall, self._level, now.allowed)
+            done = looks_done(path, progress.fall, self._level, now.allowed)
+            stuck = path.lost_in_rounding
+        if not iterates.feasible(here):
+            # Slow steps along a curved constraint may never leave x quite on it.
+            if (stuck or done) and (closer := iterates.projected(here)):
+                here = closer
             else:
-                due = path.lost_in_rounding or progress.violation_stagnates(here)
-        if not due and progress.steps < self._next_test:
+                stuck, done = stuck or progress.violation_stagnates(here), False
+        if not (stuck or done or progress.steps >= self._next_test):
             return None
         self._next_test = max(3 * progress.steps, _FIRST_TEST)
         if wrong := self._wrong(here, stuck=now.stuck):
             return wrong
-        self._iterates.refine(here, gradient=False)
+        iterates.refine(here, gradient=False)
         # Noise in differences could make constraints that repeat each other look independent.
-        if now.stuck or self._iterates.constraints.differenced:
-            feasible = self._iterates.allow_for_noise(here)
-        if not due:
+        if now.stuck or iterates.constraints.differenced:
+            iterates.allow_for_noise(here)
+        if not (stuck or done):
             return None
-        with self._iterates.objective.probing(here.x):
-            return self._on_surface(now, here) if feasible else self._restore(now, here)
+        with iterates.objective.probing(here.x):
+            act = self._on_surface if iterates.feasible(here) else self._restore
+            return act(now, here)
 
     def _on_surface(self, now: Situation, here: Iterate) -> Decision:
         """Examine F on the surface of the active constraints."""
@@ -491,9 +499,11 @@ class ConstrainedTermination:
         elif ending and not (ending.status.success or now.stuck):
             ending = None  # The steps may yet get past whatever is in the way.
         self._pending = None if ending is None else _Verdict(after, now.allowed, ending, record)
-        if move is None or after is here:
+        if after is now.here:
             return self._verdict(now)
-        return Move(after, move.change, move.event)
+        return (
+            Move(after, 0.0, _PROJECTED) if move is None else Move(after, move.change, move.event)
+        )
 
     def _restore(self, now: Situation, here: Iterate) -> Decision:
         """Go on from a feasible point if one can be found, and otherwise say why there is none."""
@@ -518,7 +528,7 @@ class ConstrainedTermination:
         else:
             ending = Ending(Status.STALLED, messages.not_restored(iterates.constraints, after))
         self._pending = _Verdict(after, now.allowed, ending, Ledger("off", []))
-        return self._verdict(now) if after is here else Move(after, 0.0, _RESTORED)
+        return self._verdict(now) if after is now.here else Move(after, 0.0, _RESTORED)
 
     def _gains_nothing(self, at: Iterate, resolution: float) -> bool:
         """Whether the ending has now led too often to no lower feasible point."""
