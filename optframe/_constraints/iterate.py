@@ -25,6 +25,8 @@ _SOLVERS = {"numpy": quadratic.solve, "daqp": quadratic.solve_by_daqp}
 _CAP = 1e5
 # A row's ceiling is this many times its scale, at a point that violates no row by this share of it.
 _CEILING, _NEARLY = 10.0, 0.01
+# Constraints that conflict by less than this share of their scales are taken to agree.
+_LAST_DIGITS = 1e-9
 
 
 class Iterate(Sample):
@@ -238,6 +240,13 @@ class Iterates:
             at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
             self.linearize(at)
         return self.feasible(at)
+
+    def allow_for_last_digits(self, at: Iterate) -> bool:
+        """Whether the least violation is so slight that it is put down to rounded limits."""
+        if not (at.violations <= _LAST_DIGITS * at.model.scales + at.model.tolerances).all():
+            return False
+        self.constraints.noise = np.maximum(self.constraints.noise, 4 * at.violations)
+        return self.linearize(at)
 
     def projected(self, here: Iterate) -> Iterate | None:
         """The feasible point, if there is one, that a short Newton step leads to."""

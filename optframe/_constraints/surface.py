@@ -179,7 +179,8 @@ class Surface:
             if (np.abs(miss) <= allowed + 8 * (1 + distance) * rounding).all():
                 lenience = 10 * model.tolerances + _LENIENCE * model.scales * ~model.linear
                 violated = ~(constraints.violations(values) <= lenience * (1 + distance))
-                return None if violated.any() else (inside, values)
+                # A row without a gradient bounds no direction. A minimum without it is still one.
+                return None if violated[model.scales > 0].any() else (inside, values)
             if step is None and distance <= _SHORT:
                 nearby = inside, values
             if not (size := norm(miss / self._scales)) < last:

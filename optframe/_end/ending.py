@@ -32,6 +32,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
@@ -448,26 +449,29 @@ class ConstrainedTermination:
             path = self._operator.plan(here)
             done = looks_done(path, progress.fall, self._level, now.allowed)
             stuck = path.lost_in_rounding
-        if not iterates.feasible(here):
-            # Slow steps along a curved constraint may never leave x quite on it.
-            if (stuck or done) and (closer := iterates.projected(here)):
-                here = closer
-            else:
-                stuck, done = stuck or progress.violation_stagnates(here), False
-        if not (stuck or done or progress.steps >= self._next_test):
-            return None
-        self._next_test = max(3 * progress.steps, _FIRST_TEST)
-        if wrong := self._wrong(here, stuck=now.stuck):
-            return wrong
+        with iterates.objective.probing(here.x):
+            if not iterates.feasible(here):
+                # Slow steps along a curved constraint may never leave x quite on it.
+                if (stuck or done) and (closer := iterates.projected(here)):
+                    here = closer
+                else:
+                    stuck, done = stuck or progress.violation_stagnates(here), False
+            due = stuck or done
+            if (due or progress.steps >= self._next_test) and (wrong := self._test(now, here)):
+                return wrong
+            if due:
+                return (self._on_surface if iterates.feasible(here) else self._restore)(now, here)
+        return None
+
+    def _test(self, now: Situation, here: Iterate) -> Ending | None:
+        """Make sure of the constraints' derivatives, and end the run if a given one is wrong."""
+        iterates = self._iterates
+        self._next_test = max(3 * self._progress.steps, _FIRST_TEST)
         iterates.refine(here, gradient=False)
         # Noise in differences could make constraints that repeat each other look independent.
         if now.stuck or iterates.constraints.differenced:
             iterates.allow_for_noise(here)
-        if not (stuck or done):
-            return None
-        with iterates.objective.probing(here.x):
-            act = self._on_surface if iterates.feasible(here) else self._restore
-            return act(now, here)
+        return self._wrong(here, stuck=now.stuck)
 
     def _on_surface(self, now: Situation, here: Iterate) -> Decision:
         """Examine F on the surface of the active constraints."""
@@ -501,9 +505,7 @@ class ConstrainedTermination:
         self._pending = None if ending is None else _Verdict(after, now.allowed, ending, record)
         if after is now.here:
             return self._verdict(now)
-        return (
-            Move(after, 0.0, _PROJECTED) if move is None else Move(after, move.change, move.event)
-        )
+        return Move(after, 0.0, _PROJECTED) if move is None else attrs.evolve(move, to=after)
 
     def _restore(self, now: Situation, here: Iterate) -> Decision:
         """Go on from a feasible point if one can be found, and otherwise say why there is none."""
@@ -515,6 +517,7 @@ class ConstrainedTermination:
         self._progress.forget_violations()
         iterates.keep_away_from(here)
         feasible = iterates.feasible(after) or iterates.allow_for_noise(after)
+        feasible = feasible or iterates.allow_for_last_digits(after)
         found = after if feasible else iterates.best
         if found is not None and iterates.linearize(found) and not self._gains_nothing(found, 0.0):
             return Move(found, 0.0, _RESTORED)

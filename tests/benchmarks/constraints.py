@@ -56,7 +56,7 @@ def _wrong(records):
 
 def _plain(records):
     ours, slsqp = records[_PLAIN, OURS], records[_PLAIN, SLSQP]
-    header = ["solver", f"solved, of {len(ours)}", "calls to reach", "calls to stop"]
+    header = ["solver", f"solved, of {len(ours)}", "calls to reach", "calls against SciPy"]
     header += ["false successes", "of which infeasible", "false failures"]
     rows = []
     for solver in SOLVERS:

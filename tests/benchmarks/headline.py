@@ -50,17 +50,20 @@ class Source:
         raise ValueError(f"The README needs {name!r} in the table of {self.section}")
 
 
+_CONSTRAINED = Source("problems with constraints", "constraints", "optframe", "SciPy SLSQP")
 TABLES = {
     "false successes": [
         Source("everyday fits", "curves", "optframe", "SciPy"),
         Source("problems in disguise", "disguises", "optframe", "SciPy"),
         Source("NIST fits", "fitting", "optframe", "SciPy"),
         Source("CUTEst problems", "verdicts", "auto", "SciPy BFGS"),
+        _CONSTRAINED,
     ],
     "solved": [
         Source("small workloads", "own-stop", "auto", "SciPy"),
         Source("large workloads", "own-stop", "auto", "SciPy", table=1),
         Source("classic problems, with no gradient", "no-gradient-stop", "auto", "SciPy BFGS"),
+        _CONSTRAINED,
     ],
 }
 

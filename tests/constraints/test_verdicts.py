@@ -215,3 +215,17 @@ def test_linear_program_with_a_whole_edge_of_answers(derivatives):
     rows = [plane([1, 1], 1), plane([1, -1], -0.1, 0.1)]
     case = Case(*slope(1, 1), [2, 2.05], rows, 1)
     assert_right(case, case.solve(derivatives=derivatives))
+
+
+@both_ways
+@pytest.mark.parametrize(("gap", "least"), [(1e-12, 2 / 3), (1e-10, 2 / 3), (1e-6, None)])
+def test_limits_that_differ_only_in_their_last_digits_agree(gap, least, derivatives):
+    case = Case(*bowl(1, 2), [2, 0], [plane([1, 1], 1, 1), plane([1, 1], 1 + gap, 1 + gap)], least)
+    assert_right(case, case.solve(derivatives=derivatives))
+    linear = [of.Constraint.linear([1, 1], equals=total) for total in (1, 1 + gap)]
+    assert_right(case, case.solve(derivatives=derivatives, constraints=linear))
+
+
+def test_minimum_at_which_a_constraint_has_no_gradient():
+    case = Case(*bowl(0, 1), [0, 1], [(lambda x: x[0] ** 2, lambda x: [2 * x[0], 0], 0, 0)], 0)
+    assert_right(case, case.solve())
