@@ -98,7 +98,10 @@ def least_violation(iterates: Iterates, here: Iterate) -> Restored:
         return Restored(here.x, False, blocking)
     if isinstance(descent.here, Iterate):
         blocking[kept] = descent.here.model.multipliers != 0
-    return Restored(descent.here.x, ending is not None and ending.status.success, blocking)
+    status = Status.UNFINISHED if ending is None else ending.status
+    # The fit takes differences for an exact Jacobian, and finds them wrong where they vanish.
+    vanished = status is Status.BAD_GRADIENT and iterates.constraints.differenced
+    return Restored(descent.here.x, status.success or vanished, blocking)
 
 
 def _no_state() -> State[Any]:
