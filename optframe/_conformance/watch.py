@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from optframe._conformance.strict_rows import MEMBERS, Readers, StrictRows
-from optframe._constraints.iterate import LinearModel
+from optframe._constraints.linear_model import LinearModel
 from optframe._derivatives.point_queries import NoResiduals
 from optframe._solver.own_steps import OwnSteps
 from optframe._step.wrapping import INNER_CALLS, author

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optframe._calls.box import Box
-from optframe._constraints.iterate import NEAR, Iterate
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.linear_model import NEAR
 from optframe._derivatives.stencil import Indices
 from optframe._values.arrays import Array, Mask, row_norms
 
@@ -65,6 +66,7 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
     order = count + np.arange(size)  # The row that each coordinate stands for.
     order[basic] = rows
 
+    # A limit that was reached but not chosen pins each coordinate whose move would violate it.
     left_out = np.setdiff1d(np.flatnonzero(inward[candidates]), places)
     pinned = np.zeros(size, dtype=bool)
     if left_out.size:

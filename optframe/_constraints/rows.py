@@ -194,6 +194,7 @@ class ConstraintRows:
         noise = _SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
         noisy = noise > 2 * self.tolerances(table[0], scales, scales)
         self.noise = np.where(noisy, noise, self.noise)
+        # A row whose gradient vanishes has no scale, so the share is capped.
         self._relative_noise = self.noise / (scales + 1e4 * self.noise + 1e-300)
         for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
             if block.function is not None and own.any():

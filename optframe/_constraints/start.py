@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from optframe._constraints import quadratic
-from optframe._constraints.iterate import onto_bounds, with_bounds
+from optframe._constraints.iterate import onto_bounds
+from optframe._constraints.linear_model import with_bounds
 from optframe._constraints.quadratic import Rows
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective

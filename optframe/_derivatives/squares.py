@@ -285,7 +285,7 @@ class SquaresObjective(Objective):
         function.count = function.count or residuals.size
         if (eps := max(self.source.eps, function.eps)) > self.floor.eps:
             self.floor = self.floor._replace(eps=eps)
-        if self.nfev == 1:
+        if self.best is None:
             _require_finite(residuals)
             self._size_up()
         softened, slopes = self._softened(residuals)

@@ -63,8 +63,10 @@ def far_along(profiles: Profiles, flat: list[Array]) -> Array | None:
 def beyond_plateau(profiles: Profiles) -> Sample | None:
     """A lower point at three times, or a third of, a variable that has no effect here."""
     objective, here = profiles.objective, profiles.here
+    if np.ndim(objective.known.curvature) == 0:
+        return None  # The curvature along each variable was not measured.
     idle = profiles.model.free & ~(objective.known.curvature * here.x**2 > profiles.level)
-    for index in np.flatnonzero(idle)[: _MOST_VARIABLES * np.ndim(objective.known.curvature)]:
+    for index in np.flatnonzero(idle)[:_MOST_VARIABLES]:
         own = here.x * (np.arange(here.x.size) == index)
         for offset in (2 * own, -2 / 3 * own):
             if profiles.is_lower(trial := objective.nearby(here, offset)):

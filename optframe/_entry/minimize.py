@@ -130,7 +130,7 @@ def minimize(
     Args:
         fun: ``fun(x, *args)`` returns F. x is a float64 copy, in the form of ``x0``.
         x0: The start: an array, or nested dicts of numbers and arrays, which name the variables.
-            It is moved inside the bounds if it lies outside.
+            It is moved inside the bounds and any linear constraints if it lies outside.
         args: Further arguments of ``fun`` and of its derivatives.
         jac: The gradient: a function; True if ``fun`` returns (F, gradient); ``"jax"``,
             ``"torch"``, ``"autograd"`` or another provider; ``"forward"``, ``"central"``,

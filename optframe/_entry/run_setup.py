@@ -8,9 +8,6 @@ from typing import Any, cast
 import attrs
 
 from optframe._constraints.rows import ConstraintRows
-from optframe._end.covariance import Covariance
-from optframe._end.covariance import prepare as prepare_covariance
-from optframe._end.intervals import prepare as prepare_intervals
 from optframe._end.limits import make_limits
 from optframe._entry.constraint_setup import build_constraints, read_constraints
 from optframe._entry.hessian_setup import report_on_hessian
@@ -21,6 +18,9 @@ from optframe._journal.file import JournalFile, journal_file
 from optframe._model.ledger import Checks, Ledger
 from optframe._solver.run import Run
 from optframe._step.solver import Solver, default_method, get_method
+from optframe._uncertainty.covariance import Covariance
+from optframe._uncertainty.covariance import prepare as prepare_covariance
+from optframe._uncertainty.intervals import prepare as prepare_intervals
 from optframe._values.layout import Layout
 from optframe._values.state import State
 from optframe._values.validation import require_callable, require_flag

@@ -14,10 +14,8 @@ from optframe._constraints.surface import Surface
 from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._end import covariance
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
-from optframe._end.intervals import Intervals
 from optframe._end.limits import Limits, make_limits
 from optframe._model.ledger import Ledger
 from optframe._solver.constrained_descent import ConstrainedDescent
@@ -25,6 +23,8 @@ from optframe._solver.descent import Descent
 from optframe._solver.snapshots import Snapshots
 from optframe._solver.with_intervals import with_intervals
 from optframe._step.solver import Solver
+from optframe._uncertainty import covariance
+from optframe._uncertainty.intervals import Intervals
 from optframe._values.arrays import Array
 from optframe._values.history import Record, record_of
 from optframe._values.layout import X_co

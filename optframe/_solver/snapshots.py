@@ -13,12 +13,12 @@ from optframe._constraints.iterate import Iterate
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._end.covariance import Uncertainty
 from optframe._end.messages import NONE_FEASIBLE
 from optframe._model.ledger import Ledger
 from optframe._solver.constrained_descent import ConstrainedDescent
 from optframe._solver.descent import Descent
 from optframe._step.solver import Solver
+from optframe._uncertainty.covariance import Uncertainty
 from optframe._values.history import History, Record
 from optframe._values.result import Result
 from optframe._values.state import State

@@ -8,7 +8,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
-from optframe._end.intervals import Intervals
+from optframe._uncertainty.intervals import Intervals
 from optframe._values.result import Result
 
 

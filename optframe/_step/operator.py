@@ -148,7 +148,7 @@ class LineSearchOperator:
             if 0 < step.length < math.inf:
                 trial, least = path.trial(step.length), self._limits.min_fraction
                 change = trial.change or path.change(step.length)
-                if change:
+                if change:  # A step that goes nowhere earns no allowance.
                     change -= excess
                 promised = (step.fraction if step.fraction > least else least) * trial.predicted
                 if 0 > change <= promised:
@@ -171,6 +171,7 @@ class LineSearchOperator:
         if trial is None:
             return None
         here, after, change = path.start, trial.sample, trial.change
+        # Most trials have their gradient already, and gained too much to lie on a plateau.
         if not (after and after.gradient_norm < math.inf and change) or (
             change > repair.SUSPECT_SHARE * trial.linear
         ):

@@ -10,7 +10,16 @@ from tests.benchmarks import headline
 
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 README = PAGE.parents[1] / "README.md"
-_PACKAGES = ("numpy", "scipy", "nlopt", "scikit-learn", "statsmodels", "ase", "optiprofiler")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "nlopt",
+    "scikit-learn",
+    "statsmodels",
+    "ase",
+    "optiprofiler",
+    "casadi",
+)
 
 
 def read():

@@ -138,11 +138,12 @@ def test_f_is_not_called_outside_the_linear_constraints(method):
     assert differences.max() < 0.1 + 1e-9
 
 
-def test_run_starts_at_x0_if_f_is_undefined_at_the_nearest_point_within_the_linear_constraints():
+@pytest.mark.parametrize("solve", [of.minimize, of.least_squares])
+def test_run_starts_at_x0_if_f_is_undefined_where_the_linear_constraints_would_put_it(solve):
     def fun(x):
         return -np.log(x).sum() if x.min() > 0 else math.nan
 
-    result = of.minimize(
+    result = solve(
         fun, [5, 1], constraints=of.Constraint.linear([1, 1], equals=0.5), bounds=(0, None)
     )
     assert result.success

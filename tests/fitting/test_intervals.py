@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import optframe as of
-from optframe._end.intervals import Intervals
-from optframe._end.quantiles import standard_errors
 from optframe._entry.problem_setup import build_objective
+from optframe._uncertainty.intervals import Intervals
+from optframe._uncertainty.quantiles import standard_errors
 
 ONE_SIGMA = math.erf(0.5**0.5)
 T = np.linspace(0, 3, 15)

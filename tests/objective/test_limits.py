@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import optframe as of
-from optframe._end import covariance
+from optframe._uncertainty import covariance
 
 
 def test_a_covariance_that_cannot_fit_is_refused_before_any_call():

@@ -12,8 +12,8 @@ from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import Axes, Jacobian
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._end.robust_variance import robust_variance
 from optframe._end.search import Outcome
+from optframe._uncertainty.robust_variance import robust_variance
 from optframe._values.arrays import Array, Mask, norm
 
 Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]

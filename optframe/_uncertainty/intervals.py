@@ -13,9 +13,9 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
-from optframe._end.covariance import Covariance
-from optframe._end.quantiles import standard_errors
-from optframe._end.valley import LowerPoint, Spot, Valley
+from optframe._uncertainty.covariance import Covariance
+from optframe._uncertainty.quantiles import standard_errors
+from optframe._uncertainty.valley import LowerPoint, Spot, Valley
 from optframe._values.arrays import Array
 from optframe._values.layout import Layout, as_text
 from optframe._values.status import Halt, Status

@@ -1,0 +1,1 @@
+"""The uncertainty of an answer: its covariance, and profile-likelihood intervals."""
