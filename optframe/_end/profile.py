@@ -97,7 +97,7 @@ class Profiles:
             # With an exact slope, the uphill side is a mere check.
             if not (rises and math.isfinite(rises[0]) and self.objective.exact):
                 trial, found = self._into_valley(trial, offset)
-            if self.is_lower(farthest := self._extend(trial)):
+            if self.is_lower(farthest := self.extend(trial)):
                 return farthest
             rises.append(
                 trial.fun - self.here.fun if found and trial is not self.here else math.nan
@@ -128,7 +128,7 @@ class Profiles:
             trial = corrected
         return trial, trial.fun - here.fun <= self.level
 
-    def _extend(self, trial: Sample) -> Sample:
+    def extend(self, trial: Sample) -> Sample:
         """Treble a step for as long as F keeps falling."""
         objective, here, progress = self.objective, self.here, self.progress
         resolution = self.tolerance.floor.resolution(here.fun)

@@ -43,6 +43,8 @@ def survey(profiles: Profiles) -> Survey:
     for axis in _downhill(profiles):
         if isinstance(lower := profiles.follow(axis), Sample):
             return Survey(lower=lower)
+    if (beyond := _beyond_inflection(profiles)) is not None:
+        return Survey(lower=beyond)
     flat, blocked = list(profiles.model.flat), False
     for axis in chain(profiles.model.weak[:_MOST_AXES], unfinished, _off_bounds(profiles)):
         shape = profiles.follow(axis)
@@ -70,6 +72,14 @@ def on_plateau(found: Sample | Array) -> Survey:
     return Survey(lower=found) if isinstance(found, Sample) else Survey(runaway=found)
 
 
+def _beyond_inflection(profiles: Profiles) -> Sample | None:
+    """Where Newton's step falls short, the curvature is vanishing. F may fall on, as x^3 does."""
+    if (step := profiles.reached.lagging) is None or profiles.model.linearized:
+        return None
+    trial = profiles.objective.nearby(profiles.here, NEAR * _axis(profiles, step).vector)
+    return farthest if profiles.is_lower(farthest := profiles.extend(trial)) else None
+
+
 def _downhill(profiles: Profiles) -> Iterator[Axis]:
     """The way down among the weak directions, in which F may fall though it falls in no one."""
     if len(profiles.model.weak) > 1:
@@ -82,16 +92,13 @@ def _downhill(profiles: Profiles) -> Iterator[Axis]:
 def _unfinished(profiles: Profiles) -> Iterator[Axis]:
     """The way that Newton's steps were going, if they stopped well short of x's last digits.
 
-    Off the floor of a curved valley, a model is far too stiff along it. And where Newton's step
-    falls short, the curvature is vanishing, and F may fall again beyond, as x^3 does.
+    Off the floor of a curved valley, a model is far too stiff along it.
     """
     reached, tolerance, model = profiles.reached, profiles.tolerance, profiles.model
     could_finish = model.complete and reached.left > tolerance.unseen and not tolerance.vanished
     wanted = tolerance.allowed is None and reached.met
     if could_finish and wanted and reached.length > (NEAR if model.linearized else 10 * ACCURACY):
         yield _axis(profiles, reached.step)
-    elif reached.lagging is not None and tolerance.allowed is None and not model.linearized:
-        yield _axis(profiles, reached.lagging)
 
 
 def _off_bounds(profiles: Profiles) -> Iterator[Axis]:
