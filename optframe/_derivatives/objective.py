@@ -211,8 +211,10 @@ class Objective(Calls):
 
     def slack(self, fun: float, ulps: float = _CANCELLING_ULPS) -> float:
         """A change from ``fun`` so small that cancellation inside an honest F could explain it."""
-        # The terms that cancel are those here. After a poor start, the fall is far more.
-        terms = min(self._fall(fun), self.floor.stiffness + _MOST_CANCELLED * abs(fun))
+        # The terms that cancel are those here. After a poor start, the fall is far more. But
+        # an F of exactly 0 says nothing of its terms.
+        own = self.floor.stiffness + _MOST_CANCELLED * abs(fun) if fun else math.inf
+        terms = min(self._fall(fun), own)
         span = abs(fun) + terms
         return self.floor.resolution(fun) + ulps * self.floor.eps * span
 

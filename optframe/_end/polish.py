@@ -89,6 +89,7 @@ def polish(objective: Objective, progress: Progress, model: Model, start: Polish
         if moved is None:
             break
         after, change = moved[0], now.change + moved[1]
+        after.level = min(after.fun, now.at.level)  # Noise may have raised F on a step down.
         points.append(after)
         before, now = now.left, start  # Free the last step before the next is made.
         step = _quasi_newton_step(model, points)
