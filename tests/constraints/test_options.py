@@ -275,3 +275,13 @@ def test_each_repair_is_shown_with_the_step_that_needed_it():
     assert [state.nit for state in run if repair in state.events] == [2]
     assert [record.nit for record in run.result.history.records if repair in record.events] == [2]
     assert run.result.report["bounded direction"].iteration == 2
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("provider", ["jax", "torch"])
+def test_jacobian_from_a_provider(provider):
+    pytest.importorskip(provider)
+    ring = of.Constraint(lambda x: (x * x).sum(), equals=5, jac=provider)
+    result = of.minimize(lambda x: x[0] + 2 * x[1], [0.5, -1.5], jac=provider, constraints=ring)
+    assert result.success
+    np.testing.assert_allclose(result.x, [-1, -2], atol=1e-6)
