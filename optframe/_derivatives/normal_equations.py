@@ -115,6 +115,8 @@ class NormalEquations:
         order, method = self._plan
         columns = scaled(matrix, columns=units).tocsc()[:, order]
         gram = sparse.csc_array(columns.T @ columns + sparse.diags(extra[order] + _SHIFT))
+        # Older versions of SciPy do not narrow the indices for SuperLU themselves.
+        gram.indices, gram.indptr = gram.indices.astype(np.intc), gram.indptr.astype(np.intc)
         try:
             factor = sparse.linalg.splu(
                 gram, permc_spec=method, diag_pivot_thresh=0.0, options={"SymmetricMode": True}

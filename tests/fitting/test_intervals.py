@@ -27,7 +27,7 @@ def chi2(p):
 def profile(lifetime):
     """The other two parameters are linear, so their least chi-square has a closed form."""
     columns = np.column_stack([np.exp(-T / lifetime), np.ones(T.size)])
-    return np.linalg.lstsq(columns / 0.25, Y / 0.25)[1][0]
+    return np.linalg.lstsq(columns / 0.25, Y / 0.25, rcond=None)[1][0]
 
 
 def search(fun, x0, level=ONE_SIGMA, **options):
@@ -101,6 +101,7 @@ def test_an_open_side_is_infinite():
     assert "no limit on x[0] from above, x[1] from above and x[2] from below" in fit.message
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # A trial may have a negative lifetime.
 @pytest.mark.parametrize("squares", [False, True])
 def test_undetermined_variables_leave_the_others_right(squares):
     def residuals(p):
