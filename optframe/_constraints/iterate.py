@@ -120,8 +120,7 @@ class Iterates:
     def allow_for_noise(self, at: Iterate) -> bool:
         """Whether a point is feasible, once the noise in the constraints has been measured."""
         if self.constraints.measure_noise(at.x, at.model.scales):
-            jacobian = self.constraints.jacobian(at.x)
-            at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
+            self._retake_jacobian(at)
             self.linearize(at)
         return self.feasible(at)
 
@@ -157,8 +156,7 @@ class Iterates:
     def refine(self, at: Iterate, *, gradient: bool = True) -> bool:
         """Turn from forward to central differences, and take them again. True if that was done."""
         if refined := self.constraints.refine():
-            jacobian = self.constraints.jacobian(at.x)
-            at.jacobian = jacobian if np.isfinite(jacobian).all() else at.jacobian
+            self._retake_jacobian(at)
         refined |= gradient and self.objective.refine(at.plain)
         return refined and self.linearize(at)
 
@@ -211,6 +209,11 @@ class Iterates:
         read_only(model.fallback.multipliers)
         self._show(at)
         return True
+
+    def _retake_jacobian(self, at: Iterate) -> None:
+        """The old one stays if the new one is undefined."""
+        if np.isfinite(jacobian := self.constraints.jacobian(at.x)).all():
+            at.jacobian = jacobian
 
     def _rows(self, at: Iterate, jacobian: Array, scales: Array, caps: Array) -> Rows:
         constraints, x = self.constraints, at.x

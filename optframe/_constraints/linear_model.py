@@ -119,8 +119,7 @@ class LinearModel:
 
     def violations_after(self, step: Array) -> Array:
         """The violations that the model predicts."""
-        values = self.values + self.jacobian @ step
-        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+        return quadratic.beyond(self.values + self.jacobian @ step, self.lower, self.upper)
 
     def longest(self, step: Array) -> float:
         """How many times a step fits within the rows that must hold."""

@@ -140,6 +140,11 @@ def solve_by_daqp(gradient: Array, hessian: Array, rows: Rows, guess: Array) -> 
     return solve(gradient, hessian, rows, multipliers if flag == 1 else guess)
 
 
+def beyond(values: Array, lower: Array, upper: Array) -> Array:
+    """How far each value lies beyond its limits."""
+    return np.maximum(np.maximum(lower - values, values - upper), 0.0)
+
+
 def slack(rows: Rows, step: Array) -> Array:
     """The violation of each row that rounding in a step explains."""
     sums: Array = np.abs(rows.matrix).sum(axis=1)
@@ -148,8 +153,7 @@ def slack(rows: Rows, step: Array) -> Array:
 
 def holds(rows: Rows, step: Array) -> Mask:
     """Which rows a step satisfies, but for that."""
-    values = rows.matrix @ step
-    satisfied: Mask = np.maximum(rows.lower - values, values - rows.upper) <= slack(rows, step)
+    satisfied: Mask = beyond(rows.matrix @ step, rows.lower, rows.upper) <= slack(rows, step)
     return satisfied
 
 

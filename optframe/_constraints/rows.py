@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
+from optframe._constraints.quadratic import beyond
 from optframe._curvature.noise import NODES, scatter
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
@@ -148,7 +149,7 @@ class ConstraintRows:
 
     def violations(self, values: Array) -> Array:
         """How far each value lies beyond its limits."""
-        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+        return beyond(values, self.lower, self.upper)
 
     def rounding(self, values: Array, scales: Array) -> Array:
         """The error in each value. ``scales`` are the changes that x's own size would make."""

@@ -12,6 +12,7 @@ from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.listing import listed
 
 _MOST_NAMES = 5
 
@@ -189,8 +190,8 @@ def active(constraints: ConstraintRows, here: Iterate) -> str:
     model = here.model
     if not (rows := np.flatnonzero(model.gaps <= 100 * model.tolerances).tolist()):
         return "No constraint is active."
-    listed = _listed(constraints.name, rows)
-    return f"The active {_verb(rows, 'constraint is', 'constraints are')} {listed}."
+    names = _listed(constraints.name, rows)
+    return f"The active {_verb(rows, 'constraint is', 'constraints are')} {names}."
 
 
 def infeasible(iterates: Iterates, here: Iterate, blocking: Mask) -> str:
@@ -237,10 +238,7 @@ def _names(objective: Objective, indices: list[int]) -> str:
 
 
 def _listed(name: Callable[[int], str], indices: list[int]) -> str:
-    names = list(map(name, indices[:_MOST_NAMES]))
-    if len(indices) > _MOST_NAMES:
-        names.append(f"{len(indices) - _MOST_NAMES:,} more")
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return listed(name, indices, _MOST_NAMES)
 
 
 def _verb(indices: list[int], one: str, many: str) -> str:

@@ -15,6 +15,7 @@ from optframe._derivatives.squares import SquaresObjective
 from optframe._end.search import Outcome
 from optframe._uncertainty.robust_variance import robust_variance
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.listing import listed
 
 Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 """What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
@@ -229,8 +230,4 @@ def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
 
 
 def _names(objective: Objective, mask: Mask) -> str:
-    indices = np.flatnonzero(mask).tolist()
-    names = [objective.layout.name(index) for index in indices[:_MOST_NAMES]]
-    if len(indices) > _MOST_NAMES:
-        names.append(f"{len(indices) - _MOST_NAMES:,} more")
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return listed(objective.layout.name, np.flatnonzero(mask).tolist(), _MOST_NAMES)

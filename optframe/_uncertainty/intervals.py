@@ -18,6 +18,7 @@ from optframe._uncertainty.quantiles import standard_errors
 from optframe._uncertainty.valley import LowerPoint, Spot, Valley
 from optframe._values.arrays import Array
 from optframe._values.layout import Layout, as_text
+from optframe._values.listing import listed
 from optframe._values.status import Halt, Status
 
 _Kind: TypeAlias = Literal["found", "open", "bound", "edge", "failed"]
@@ -252,6 +253,4 @@ def _levels_off(before: Spot, after: Spot) -> bool:
 
 
 def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return listed(str, names, _MOST_NAMES)
