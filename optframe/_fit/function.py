@@ -114,7 +114,8 @@ def curve_fit(
             dict holds ``nfev`` and ``fvec``.
         nan_policy: ``"omit"`` leaves out the points that hold a NaN, and ``"raise"`` refuses them.
         **options: Those of ``least_squares``, such as ``intervals``, and SciPy's ``maxfev``,
-            ``max_nfev``, ``ftol``, ``xtol``, ``epsfcn``, ``diff_step`` and ``col_deriv``. The
+            ``max_nfev``, ``ftol``, ``xtol``, ``epsfcn``, ``diff_step`` and ``col_deriv``.
+            ``gtol`` is SciPy's too: to limit the gradient, give ``until=GradientNorm(tol)``. The
             function of a constraint gets a dict of the parameters, whatever the form of ``p0``.
 
     Returns:

@@ -15,7 +15,9 @@ METHODS = (None, "lm", "trf", "dogbox")
 """SciPy's choices. Our default method stands in for each."""
 KEYWORDS = ("maxfev", "max_nfev", "ftol", "xtol", "epsfcn", "diff_step", "col_deriv")
 """The options that only SciPy has."""
-# SciPy's default for ftol and xtol. Our default test serves for that, and for anything looser.
+# MINPACK's gtol is a cosine. As a limit on the gradient, it would accept any start if y is small.
+_TOLERANCES = ("ftol", "xtol", "gtol")
+# SciPy's usual tolerance. Our default test serves for that, and for anything looser.
 _USUAL_TOLERANCE = 1e-8
 
 
@@ -45,7 +47,7 @@ def default_start(box: Box) -> np.ndarray:
 
 def translated(given: dict[str, Any], jac: Any, size: int, *, minpack: bool) -> dict[str, Any]:
     """The keywords for ``least_squares``. ``minpack`` says that SciPy would have used that."""
-    options = {name: value for name, value in given.items() if name not in KEYWORDS}
+    options = {name: given[name] for name in given if name not in (*KEYWORDS, *_TOLERANCES)}
     budgets = [name for name in ("maxfev", "max_nfev", "max_evals") if given.get(name)]
     if len(budgets) > 1:
         raise TypeError(f"{' and '.join(budgets)} set the same budget. Give only one.")
@@ -54,10 +56,10 @@ def translated(given: dict[str, Any], jac: Any, size: int, *, minpack: bool) -> 
         # Only MINPACK counts the calls that differences take.
         counted = callable(jac) or (minpack and name == "maxfev")
         options["max_evals"] = given[name] * (1 if counted else size + 1)
-    for name in ("ftol", "xtol"):
+    for name in _TOLERANCES:
         if given.get(name) is not None:
             require_number(name, given[name], 0)
-            if given[name] < _USUAL_TOLERANCE and options.get("until") is None:
+            if given[name] < _USUAL_TOLERANCE:
                 options["gtol"] = 0
     if isinstance(options.get("x_scale"), str) and options["x_scale"] == "jac":
         del options["x_scale"]  # The default method always scales by the Jacobian's columns.

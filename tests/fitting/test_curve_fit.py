@@ -56,6 +56,22 @@ def test_scipys_options(options):
     same(of.curve_fit(decay, X, Y, **options), optimize.curve_fit(decay, X, Y, **options))
 
 
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, 9)])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-8, 1e-12])
+@pytest.mark.parametrize("name", ["ftol", "xtol", "gtol"])
+def test_scipys_tolerances_do_not_end_a_fit_of_small_data_at_its_start(name, tolerance, bounds):
+    units = np.array([1e-15, 1, 1e-15])
+    popt, _ = of.curve_fit(decay, X, 1e-15 * Y, units, bounds=bounds, **{name: tolerance})
+    np.testing.assert_allclose(popt / units, optimize.curve_fit(decay, X, Y)[0], rtol=1e-4)
+
+
+def test_until_works_beside_a_tight_tolerance():
+    tight = of.curve_fit(decay, X, Y, ftol=1e-15)
+    assert tight.message != of.curve_fit(decay, X, Y).message
+    assert of.curve_fit(decay, X, Y, ftol=1e-15, until=of.MaxIter(99)).message == tight.message
+    assert of.curve_fit(decay, X, Y, ftol=1e-15, until=of.GradientNorm(0.1)).nit < tight.nit
+
+
 def test_the_report_of_a_line():
     fit = of.curve_fit(lambda x, a, b: a * x + b, X, Y, sigma=MATRIX, absolute_sigma=True)
     design, weights = np.column_stack([X, X**0]), np.linalg.inv(MATRIX)
