@@ -20,10 +20,10 @@ def require_memory(entries: int, what: str, cure: str) -> None:
 def require_dense_fit(count: int, size: int) -> None:
     """Raise unless a fit of ``count`` residuals and ``size`` variables can have its matrices."""
     if (entries := _COPIES * size * (count + size)) > _ALWAYS_AFFORDABLE:
+        residuals = "1 residual" if count == 1 else f"{count:,} residuals"
         require_memory(
             entries,
-            f"A fit of {count:,} residual{'s' * (count > 1)} and {size:,} variables with a dense "
-            "Jacobian",
+            f"A fit of {residuals} and {size:,} variables with a dense Jacobian",
             "Give jac_sparsity, or a jac that returns a sparse matrix or a LinearOperator. Or give "
             "the sum of squares to minimize, with method='lbfgs'.",
         )

@@ -64,8 +64,8 @@ def make_task(
 ) -> Task:
     """Try a problem at its start, so that a faulty one is refused before any solver is run."""
     try:
-        objective, start = build_objective(fun, x0, args=(), jac=jac, bounds=bounds)
         gradient = resolve_gradient(jac)
+        objective, start = build_objective(fun, x0, args=(), jac=gradient, bounds=bounds)
         if isinstance(gradient, Differences) and jac is not None:
             raise ValueError("in a comparison each solver takes its own differences; leave jac out")
         sample = objective.sample(start.ravel())
@@ -92,7 +92,7 @@ def make_task(
         box=objective.box,
         first=sample.fun,
         minimum=minimum,
-        release=getattr(gradient, "after_run", None) if tried is None else objective.release,
+        release=objective.release,
         constraints=tried,
     )
 

@@ -179,21 +179,24 @@ def _groups(
         )
         return [Trial(untouched_copy(plugin), setup).finish() for setup in setups]
 
-    groups: dict[str, list[Trial]] = {}
-    for form in get_args(Form):
-        usual = {check: cases for check, cases in cases_in(form).items() if check != CONSTRAINTS}
-        tried = {check: runs(cases, form) for check, cases in usual.items()}
-        accepted = any(trial.declined is None for group in tried.values() for trial in group)
-        if accepted or not groups:
-            groups = tried
-        if accepted:
-            break
+    def usual_runs(form: Form) -> dict[str, list[Trial]]:
+        cases = cases_in(form)
+        return {check: runs(cases[check], form) for check in cases if check != CONSTRAINTS}
+
+    in_each_form = map(usual_runs, get_args(Form))
+    groups = next(in_each_form)
+    if not _accepts_any(groups):
+        groups = next(filter(_accepts_any, in_each_form), groups)
     own = {_YOURS: runs(yours, "gradient")} if yours else {}
-    accepted = accepted or any(trial.declined is None for trial in own.get(_YOURS, ()))
+    # Constraints are tried on a direction that reads them, or that takes no other problem.
     probe = _probe(plugin, progress) if role is DIRECTION else None
-    if probe and (probe.watch.readers.include_plugin or not accepted):
+    if probe and (probe.watch.readers.include_plugin or not _accepts_any(groups | own)):
         groups[CONSTRAINTS] = runs(cases_in(probe.setup.form)[CONSTRAINTS], probe.setup.form)
     return groups | own
+
+
+def _accepts_any(groups: dict[str, list[Trial]]) -> bool:
+    return any(trial.declined is None for group in groups.values() for trial in group)
 
 
 def _probe(plugin: object, progress: Progress) -> Trial | None:

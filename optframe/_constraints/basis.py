@@ -13,7 +13,7 @@ from optframe._values.arrays import Array, Mask, row_norms
 
 # A unit normal with less than this outside the span of the others depends on them. Errors in
 # the Jacobian raise that limit, up to the second.
-_DEPENDENT, _MOST_BLUR = 1e-6, 1e-2
+_DEPENDENT, _LARGEST_CUTOFF = 1e-6, 1e-2
 
 
 class Basis(NamedTuple):
@@ -58,8 +58,8 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
     # Of rows that repeat each other, a linear one is kept, since it must be met exactly.
     preference[np.isin(candidates, np.flatnonzero(model.linear))] *= 100
     error = model.rows.errors[candidates[candidates < count]].max(initial=0.0)
-    blur = float(np.clip(10 * error, _DEPENDENT, _MOST_BLUR))
-    places = _independent(normals, ranks[candidates], preference, blur)
+    cutoff = float(np.clip(10 * error, _DEPENDENT, _LARGEST_CUTOFF))
+    places = _independent(normals, ranks[candidates], preference, cutoff)
     chosen = candidates[places]
     rows = chosen[chosen < count]
     basic = np.setdiff1d(np.arange(size), chosen[chosen >= count] - count)
@@ -76,19 +76,19 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
         outward = np.where(
             (lower == upper)[others, None], np.abs(rates), -inward[others, None] * rates
         )
-        pinned = (outward > 10 * blur).any(axis=0)
+        pinned = (outward > 10 * cutoff).any(axis=0)
     slacks = (values - limits)[rows]
     slacks[(inward[rows] * slacks <= model.tolerances[rows]) | (lower == upper)[rows]] = 0.0
     return Basis(rows, basic, limits[rows], slacks, pinned, inward[order] * (lower < upper)[order])
 
 
-def _independent(normals: Array, ranks: np.ndarray, preference: Array, blur: float) -> Indices:
+def _independent(normals: Array, ranks: np.ndarray, preference: Array, cutoff: float) -> Indices:
     """As many rows as there are columns, by Gram-Schmidt with pivoting within each rank."""
     size = normals.shape[1]
     span, left = np.zeros((size, size)), np.ones(len(normals))
     chosen: list[int] = []
     for count in range(size):
-        usable = left > blur**2
+        usable = left > cutoff**2
         usable &= ranks == ranks[usable].min()
         chosen.append(place := int(np.argmax(left * preference * usable)))
         rest = normals[place] - (span[:count] @ normals[place]) @ span[:count]

@@ -9,7 +9,7 @@ from optframe._values.arrays import Array, unequal_weights
 
 # A Jacobian is wrong if a row of it is out by more than this share.
 _RTOL = 1e-3
-# A row's change is blurred by so many of its roundings.
+# A row's change may be out by so many of its roundings.
 _ULPS = 64.0
 
 
@@ -21,14 +21,14 @@ def wrong_entry(iterates: Iterates, here: Iterate) -> str | None:
     allowed = _RTOL * (np.abs(model.jacobian) @ sizes + _RTOL * iterates.reach)
     share = 100 * math.sqrt(constraints.eps.max())
     ahead = objective.clip(x + objective.inward(x, share * unequal_weights(x.size) * sizes))
-    blur = share * allowed / x.size + _ULPS * constraints.rounding(here.values, model.scales)
+    leeway = share * allowed / x.size + _ULPS * constraints.rounding(here.values, model.scales)
     for function, rows in constraints.with_given_jacobians():
         with constraints.calling():
             given = model.jacobian[rows]
             miss = function.residuals(ahead) - here.values[rows] - given @ (ahead - x)
-            if (np.abs(miss) > blur[rows]).any():  # The trapezoid rule allows for curvature.
+            if (np.abs(miss) > leeway[rows]).any():  # The trapezoid rule allows for curvature.
                 miss -= (function.passing_jacobian(ahead).matrix - given) @ (ahead - x) / 2
-            if not (np.abs(miss) > blur[rows]).any():
+            if not (np.abs(miss) > leeway[rows]).any():
                 continue
             measured = function.differenced(function.sample(x))
         gaps = np.abs(given - measured.matrix) * (measured.errors > 0)

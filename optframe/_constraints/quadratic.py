@@ -272,10 +272,10 @@ class _Dual:
         to_limit = abs(gap) / length**2 if length > error else math.inf
         if to_limit == math.inf:
             rest[:] = 0.0
-            blur = (
+            hidden = (
                 np.abs(weights) @ (self._rows.rounding + self._rows.errors * norm(self.u))[active]
             )
-            if abs(gap) <= blur and not multipliers[row]:
+            if abs(gap) <= hidden and not multipliers[row]:
                 self._hopeless[row] = True  # It repeats other rows, and only rounding differs.
                 return True
         own_end = (self._most if sign > 0 else self._least)[row]

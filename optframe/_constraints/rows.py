@@ -15,6 +15,7 @@ from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import EPS, Array, Mask, norm, unequal_weights
 from optframe._values.errors import UndefinedStart
+from optframe._values.floor import NOISE_SPREAD
 
 MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
 """The method is dense. Beyond these sizes a step takes many seconds."""
@@ -22,8 +23,8 @@ MOST_VARIABLES, _MOST_ENTRIES = 2000, 20_000_000
 _SHARE = 1e-13
 # No violation is asked to be below this many roundings.
 _ULPS = 64.0
-# Noise is measured across this share of x, and counts for so many standard deviations.
-_SPACING, _SPREAD = 1e-5, 6.0
+# Noise is measured across this share of x.
+_SPACING = 1e-5
 
 
 @attrs.frozen(eq=False)
@@ -192,12 +193,12 @@ class ConstraintRows:
         )
         if not np.isfinite(table).all():
             return False
-        noise = _SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
+        noise = NOISE_SPREAD * np.array([scatter(NODES, column, 2) for column in table.T])
         noisy = noise > 2 * self.tolerances(table[0], scales, scales)
         self.noise = np.where(noisy, noise, self.noise)
         # A row whose gradient vanishes has no scale, so the share is capped.
         self._relative_noise = self.noise / (scales + 1e4 * self.noise + 1e-300)
-        for block, own in zip(self.blocks, self.split(noise * noisy / _SPREAD), strict=True):
+        for block, own in zip(self.blocks, self.split(noise * noisy / NOISE_SPREAD), strict=True):
             if block.function is not None and own.any():
                 with self.calling():
                     block.function.learn_residual_noise(x, norm(own))

@@ -1,6 +1,6 @@
 """The whole Hessian, by differences along the variables or from the user.
 
-Differences blur any direction that is far softer than the variables' own. Such directions are
+Differences cannot resolve a direction that is far softer than the variables' own. Those are
 measured once more, along themselves and with longer steps.
 """
 
@@ -72,8 +72,8 @@ def _principal_axes(block: Block) -> Block:
     units = np.outer(scales, scales)
     curvatures, vectors = np.linalg.eigh(np.nan_to_num((matrix + matrix.T) / 2 / units))
     squares, weights = vectors.T**2, vectors.T / scales
-    blur = np.sqrt(((squares @ (errors / units) ** 2) * squares).sum(axis=1))
-    return Block(weights @ block.basis, weights @ block.slopes, curvatures, blur)
+    own_errors = np.sqrt(((squares @ (errors / units) ** 2) * squares).sum(axis=1))
+    return Block(weights @ block.basis, weights @ block.slopes, curvatures, own_errors)
 
 
 def _model(objective: Objective, here: Sample, free: Mask, axes: Block) -> Model:

@@ -17,6 +17,7 @@ from optframe._derivatives.hessian_differences import GradientDifferences, Value
 from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask
+from optframe._values.floor import NOISE_SPREAD
 from optframe._values.point import Point
 
 # A step should raise F by this many times its rounding error or noise,
@@ -26,8 +27,6 @@ _SHORT, _SHARE_OF_ERROR = 3e-4, 0.005
 # Where F shows no change at all, a step may grow to this many times x's size.
 _LONGEST = 100.0
 _FITTING_ROUNDS = 8
-# Two noisy values rarely differ by more than this many standard deviations.
-_SPREAD = 6.0
 # With a unit diagonal, eigenvalues above these need no second look: if the Hessian was differenced,
 # and if it was supplied.
 _CLEAR, _CLEAR_IF_SUPPLIED = 5e-3, 1e-6
@@ -46,7 +45,7 @@ def measured_axes(objective: Objective, here: Sample, free: Mask, unit: float) -
     """The principal axes of F in the ``free`` variables. The covariance is ``unit`` inv(H)."""
     supplied = objective.hessians is not None
     # Terms that cancel inside F leave far more rounding error than F's own size suggests.
-    error = max(objective.floor.resolution(here.fun), _SPREAD * measure_noise(objective, here))
+    error = max(objective.floor.resolution(here.fun), NOISE_SPREAD * measure_noise(objective, here))
     probe = _Probe(objective, here.point, unit, error)
     basis = np.eye(free.size)[free] * objective.sizes(here.x)
     if supplied:
@@ -109,11 +108,12 @@ class _Probe:
         errors = _LEFT_BY_EXTRAPOLATION * np.abs(near - far) + self.error / 2
         errors = np.nan_to_num(errors, nan=1e300, posinf=1e300)
         values, weights = _principal(near + (near - far) / 3, _APART * errors.diagonal())
-        blur = np.sqrt(np.einsum("ki,ij,kj->k", weights**2, errors**2, weights**2))
-        blur = np.maximum(np.nan_to_num(blur), 1e-12)
-        firm = values > _SIGNIFICANT * blur
-        scaled = weights @ basis / np.sqrt(np.where(firm, values, _SIGNIFICANT * blur))[:, None]
-        return Axes(scaled[firm], scaled[~firm], float((values / blur)[firm].min(initial=math.inf)))
+        # The error bar of each eigenvalue.
+        bars = np.sqrt(np.einsum("ki,ij,kj->k", weights**2, errors**2, weights**2))
+        bars = np.maximum(np.nan_to_num(bars), 1e-12)
+        firm = values > _SIGNIFICANT * bars
+        scaled = weights @ basis / np.sqrt(np.where(firm, values, _SIGNIFICANT * bars))[:, None]
+        return Axes(scaled[firm], scaled[~firm], float((values / bars)[firm].min(initial=math.inf)))
 
     def without_plateaus(self, axes: Axes) -> Axes:
         """Count a soft axis as flat if F does not rise along it, as in a separable regression."""

@@ -69,16 +69,16 @@ def probe_slope(objective: Objective, sample: Sample, direction: Array) -> Slope
             return probe
         fine *= SHRINK
         # Rounding x moves F by its slope times eps; rounding within g scales with the curvature.
-        blur = 4 * SHRINK * (resolution + eps * abs(bend) / step) + 1e3 * eps * abs(bend) / step
+        hidden = 4 * SHRINK * (resolution + eps * abs(bend) / step) + 1e3 * eps * abs(bend) / step
         given = float(sample.jac @ offset) / 2
         probe = SlopeProbe(
             given=given / step,
             measured=fine / step,
-            error=(abs(coarse - fine) + blur) / step,
+            error=(abs(coarse - fine) + hidden) / step,
             curvature=bend / step**2,
             travel=float(offset.sum()) / (2 * step),
         )
-        if blur < 1e-4 * max(abs(given), abs(fine)) or abs(bend) > 1e4 * blur or step >= 1e-2:
+        if hidden < 1e-4 * max(abs(given), abs(fine)) or abs(bend) > 1e4 * hidden or step >= 1e-2:
             break
         step = min(30 * step, 1e-2)
     return probe

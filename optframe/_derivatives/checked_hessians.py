@@ -18,7 +18,7 @@ from optframe._derivatives.objective import Objective
 from optframe._model.ledger import Ledger, Row
 from optframe._values.arrays import Array, norm, unequal_weights
 from optframe._values.errors import ConditionViolated
-from optframe._values.point import HessianSource, Point
+from optframe._values.point import HessianSource, Point, whole_gradient
 
 # Hessians that users difference themselves are this accurate, and still serve Newton's method.
 _TOLERATED_ERROR, _TOLERATED_ASYMMETRY = 1e-2, 1e-3
@@ -140,7 +140,7 @@ class CheckedHessians:
         if not (np.isfinite(first).all() or np.isfinite(last).all()):
             return self._reject(0.0, "is not finite at two successive points")
         sizes = objective.sizes(end.x)
-        change = _whole_gradient(end) - _whole_gradient(start)
+        change = whole_gradient(end) - whole_gradient(start)
         mismatch = norm((change - (first + last) / 2) * sizes)
         allowed = norm((last - first) * sizes) / 2 + _TOLERATED_ERROR * norm(change * sizes)
         if mismatch <= allowed:
@@ -178,10 +178,6 @@ def generic_direction(objective: Objective, point: Point) -> Array:
     signs = np.where(np.arange(point.x.size) % 3, 1.0, -1.0)
     direction: Array = signs * unequal_weights(point.x.size) * objective.sizes(point.x)
     return direction if point.bounds is None else direction * ~point.bounds.held
-
-
-def _whole_gradient(point: Point) -> Array:
-    return point.jac if point.bounds is None else point.bounds.jac
 
 
 def _difference(objective: Objective, point: Point, vector: Array, share: float) -> Array | None:

@@ -1,4 +1,4 @@
-"""Jacobians that no subtraction has blurred, in the solver's units and before any loss."""
+"""Given and complex-step Jacobians, in the solver's units and before any loss."""
 
 import functools
 import weakref

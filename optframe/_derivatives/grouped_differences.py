@@ -34,12 +34,12 @@ def differentiate_in_groups(
                 bend /= np.where(near == far, np.inf, (far - near) / 2)
                 slope -= bend * near / 2
                 slopes, bends = pattern.norms(slope)[pending], pattern.norms(bend)[pending]
-            shown, news, defined = steps.judge(pending, offsets[0], slopes, bends, seen)
-            kept = np.zeros(size, dtype=bool)
-            kept[pending[news]] = True
-            np.copyto(values, slope, where=kept[pattern.columns])
-            np.copyto(taken, offsets[0], where=kept)
-            pending = steps.adjust(shown, news, defined, ahead, calls)
+            shown, kept, defined = steps.judge(pending, offsets[0], slopes, bends, seen)
+            renewed = np.zeros(size, dtype=bool)
+            renewed[pending[kept]] = True
+            np.copyto(values, slope, where=renewed[pattern.columns])
+            np.copyto(taken, offsets[0], where=renewed)
+            pending = steps.adjust(shown, kept, defined, ahead, calls)
             if not pending.size:
                 break
 

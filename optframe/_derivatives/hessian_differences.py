@@ -12,7 +12,7 @@ import numpy as np
 
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array
-from optframe._values.point import Point
+from optframe._values.point import Point, whole_gradient
 
 GRADIENT_RTOL = 3e-4
 """A gradient this close to the truth is not called wrong."""
@@ -70,7 +70,7 @@ class GradientDifferences(HessianDifferences):
 
     def __init__(self, objective: Objective, point: Point, steps: Array) -> None:
         super().__init__(objective, point, steps)
-        self._jac = point.jac if point.bounds is None else point.bounds.jac
+        self._jac = whole_gradient(point)
 
     def in_basis(self, basis: Array) -> Array:
         """It is symmetric only as far as it is accurate."""

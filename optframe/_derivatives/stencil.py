@@ -180,14 +180,14 @@ class Steps:
         shown, earlier = Shown(pending, slopes, bends, taken, visible & defined), seen[pending]
         # If F is rounded, a shorter step may show nothing. The longer one's slope then stands.
         # So does a level F's, if a longer step leaves its domain.
-        news = (visible | ~earlier) & (defined | ~self._was_defined[pending])
+        kept = (visible | ~earlier) & (defined | ~self._was_defined[pending])
         self._was_defined[pending] |= defined
         seen[pending] = shown.seen | earlier
-        self._outputs.learn(shown if every(news) else shown.only(news))
-        return shown, news, defined
+        self._outputs.learn(shown if every(kept) else shown.only(kept))
+        return shown, kept, defined
 
     def adjust(
-        self, shown: Shown, news: Mask, defined: Mask, ahead: Array, cost: Callable[[Indices], int]
+        self, shown: Shown, kept: Mask, defined: Mask, ahead: Array, cost: Callable[[Indices], int]
     ) -> Indices:
         """Choose new steps, and return the variables to take again, if their ``cost`` allows."""
         objective, outputs, order, steps = self._objective, self._outputs, self._order, self._steps
@@ -202,7 +202,7 @@ class Steps:
         if central and not every(seen):
             wider = _widened(used, objective.sizes(outputs.x)[pending])
             better = np.where(seen | ~defined, better, wider)
-            again |= ~seen & news & (wider > 2 * used)
+            again |= ~seen & kept & (wider > 2 * used)
         again |= (undefined := ~defined)
         retaken = pending[again]
         if not retaken.size or order * cost(retaken) > objective.max_evals - objective.nfev:
@@ -231,13 +231,13 @@ def take_differences(
         if order == 2:
             bend = _fit_parabola(objective, outputs, pending, offsets, slope)
             slope_norms, bend_norms = row_norms(slope), row_norms(bend)
-        shown, news, defined = steps.judge(pending, offsets[0], slope_norms, bend_norms, found.seen)
-        if not every(news):
-            pending, slope, bend = pending[news], slope[news], None if bend is None else bend[news]
+        shown, kept, defined = steps.judge(pending, offsets[0], slope_norms, bend_norms, found.seen)
+        if not every(kept):
+            pending, slope, bend = pending[kept], slope[kept], None if bend is None else bend[kept]
         slopes[pending], found.steps[pending] = slope, offsets[0][pending]
         if bend is not None:
             bends[pending] = bend
-        if not (pending := steps.adjust(shown, news, defined, ahead, len)).size:
+        if not (pending := steps.adjust(shown, kept, defined, ahead, len)).size:
             break
     return found
 

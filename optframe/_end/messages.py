@@ -38,21 +38,11 @@ _INEXACT_GRADIENT = (
 )
 
 
-def minimum(model: Model, left: float) -> str:
-    """For a confirmed minimum."""
-    if not model.free.any():
-        return "x is a local minimum: every variable is held at a bound."
-    text = f"x is a local minimum. F is estimated to be within {left:.1g} of its lowest value."
-    return text + " That is a lower estimate: not every direction was tested." * (
-        not model.complete
-    )
-
-
 def precision_limit(here: Sample, *, inexact: bool) -> str:
     """For a minimum that F, or an ``inexact`` gradient, is too coarse to confirm further."""
     if inexact:
         return f"x is a minimum to within the error in its slopes. {_INEXACT_GRADIENT}"
-    advice = " Central differences would get closer than these forward ones." * here.coarse
+    advice = " Central differences would get closer than these forward ones." if here.coarse else ""
     return (
         "x is as accurate as F and its gradient allow: any further decrease is smaller than the "
         f"rounding error or noise in F. The gradient's norm is {here.gradient_norm:.2g}.{advice}"
@@ -69,8 +59,10 @@ def no_descent(decrease: float, *, inexact: bool) -> str:
 def tested(model: Model) -> str:
     """For the report's last row."""
     free, count = int(model.free.sum()), model.tested
-    rest = ", which were chosen where the run's own steps had shown least" * (0 < count < free)
-    return f"The curvature was tested in {count:,} of {free:,} directions{rest}."
+    text = f"The curvature was tested in {count:,} of {free:,} directions"
+    if 0 < count < free:
+        return f"{text}, which were chosen where the run's own steps had shown least."
+    return f"{text}."
 
 
 def fault(diagnosis: Diagnosis) -> str:
@@ -122,28 +114,6 @@ def roughness(level: float) -> str:
     )
 
 
-def runaway(objective: Objective, here: Sample, direction: Array) -> str:
-    """For variables that are on their way to infinity."""
-    indices = _leading(objective, here, [direction])
-    x = objective.to_user(here.x)
-    farthest = max(indices, key=lambda index: abs(x[index]))
-    return (
-        f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
-        f"({objective.layout.name(farthest)} = {x[farthest]:.3g}), so there may be no minimum at "
-        "any finite x. Add a penalty or bounds, or try another start."
-    )
-
-
-def flat(objective: Objective, here: Sample, model: Model, flats: list[Array]) -> str:
-    """For directions in which x is not determined."""
-    count = len(flats)
-    directions = "one direction" if count == 1 else f"{count} directions"
-    if model.tested < model.free.sum():
-        directions = f"at least {directions}"
-    names = _names(objective, _leading(objective, here, flats))
-    return f"F is flat in {directions}, so it does not determine {names}."
-
-
 def bounds(objective: Objective, here: Sample) -> str:
     """Which variables are fixed, or at a bound. Empty if none is."""
     if (box := objective.box) is None:
@@ -170,15 +140,31 @@ class Wording:
 
     def minimum(self, here: Sample, model: Model, left: float) -> str:
         """For a confirmed minimum."""
-        return minimum(model, left)
+        if not model.free.any():
+            return "x is a local minimum: every variable is held at a bound."
+        text = f"x is a local minimum. F is estimated to be within {left:.1g} of its lowest value."
+        if model.complete:
+            return text
+        return f"{text} That is a lower estimate: not every direction was tested."
 
     def runaway(self, here: Sample, direction: Array) -> str:
         """For variables that are on their way to infinity."""
-        return runaway(self._objective, here, direction)
+        objective = self._objective
+        indices, x = _leading(objective, here, [direction]), objective.to_user(here.x)
+        farthest = max(indices, key=lambda index: abs(x[index]))
+        return (
+            f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
+            f"({objective.layout.name(farthest)} = {x[farthest]:.3g}), so there may be no minimum "
+            "at any finite x. Add a penalty or bounds, or try another start."
+        )
 
     def flat(self, here: Sample, model: Model, flats: list[Array]) -> str:
         """For directions in which x is not determined."""
-        return flat(self._objective, here, model, flats)
+        directions = "one direction" if len(flats) == 1 else f"{len(flats)} directions"
+        if model.tested < model.free.sum():
+            directions = f"at least {directions}"
+        names = _names(self._objective, _leading(self._objective, here, flats))
+        return f"F is flat in {directions}, so it does not determine {names}."
 
     def bounds(self, here: Sample) -> str:
         """Which variables are fixed, or at a bound."""

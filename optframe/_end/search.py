@@ -78,7 +78,7 @@ def search(objective: Objective, progress: Progress, found: Evidence, *, may_ste
             return Outcome(model=model, reached=reached, survey=None, settled=False)
         reached, settled = start, start.met
     if found.diagnosis and found.diagnosis.slope_error and reached.tolerance.all_but_zero:
-        # An inexact gradient would crawl down to 0 for ever. Only a fall beyond that is news.
+        # An inexact gradient would crawl down to 0 for ever. Only a fall below 0 counts.
         reached = attrs.evolve(reached, left=max(reached.left, abs(reached.at.fun)))
     around = survey(Profiles(objective, progress, model, reached))
     shift = 0.0 if settled and model.consistent else _shift(objective, found, reached)

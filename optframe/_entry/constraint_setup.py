@@ -16,7 +16,7 @@ from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
 from optframe._entry.problem_setup import resolve_gradient, user_function, with_flat_steps
 from optframe._values.arrays import Array
-from optframe._values.constraint import Constraint
+from optframe._values.constraint import Constraint, each_constraint
 from optframe._values.flat_constraints import columns
 from optframe._values.gradient import Differences
 from optframe._values.spelling import unknown_name
@@ -28,10 +28,7 @@ _DICT_KEYS = ("type", "fun", "jac", "args")
 
 def read_constraints(given: object) -> list[Constraint]:
     """Each of the user's constraints as one of ours, with a name."""
-    if given is None:
-        return []
-    alone = isinstance(given, Constraint | Mapping | str) or not isinstance(given, Iterable)
-    items = [given] if alone else list(given)  # type: ignore[call-overload]
+    items = each_constraint(given)
     return [_read(item, f"constraints[{index}]") for index, item in enumerate(items)]
 
 

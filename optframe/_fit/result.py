@@ -15,6 +15,7 @@ from optframe._fit.propagation import propagated, slopes
 from optframe._uncertainty.robust_variance import robust_variance
 from optframe._values.arrays import Array
 from optframe._values.layout import Layout, Named, flat
+from optframe._values.listing import counted
 from optframe._values.result import Result
 from optframe._values.signature import signature_of
 from optframe._values.spelling import unknown_name
@@ -119,11 +120,11 @@ class CurveFit(Result[Named]):
         return flat(self.x) if index == 0 else tuple(self)[index]
 
     def _pcov(self) -> Array:
-        """The covariance as SciPy has it: blind to the bounds, and all inf if it is singular."""
+        """SciPy's form of the covariance, which ignores bounds and is all inf if singular."""
         covariance, fitted = self.covariance.copy(), self._fitted
         if np.isinf(covariance).any():
             return np.full_like(covariance, math.inf)
-        # SciPy has no form to follow under constraints, and errors blind to them would be wrong.
+        # SciPy has no constraints, and errors that ignored them would be wrong.
         if fitted.box is None or fitted.constrained or not np.isnan(covariance).any():
             return covariance
         free = fitted.box.lower < fitted.box.upper
@@ -169,7 +170,7 @@ class CurveFit(Result[Named]):
         return rows
 
     def _goodness(self) -> str:
-        text = f"{self.chi2:.6g} for {self.dof} degree{'s' * (self.dof != 1)} of freedom"
+        text = f"{self.chi2:.6g} for {counted(self.dof, 'degree')} of freedom"
         if self.dof <= 0 or self._fitted.loss is not None:
             return text
         factor = math.sqrt(self.chi2 / self.dof)

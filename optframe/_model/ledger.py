@@ -99,7 +99,8 @@ class Ledger:
             *self.added,
         ) = self.rows
         self.feasible = Row("feasible", ratios=True)
-        self.rows += [self.feasible] * constrained
+        if constrained:
+            self.rows.append(self.feasible)
         self.bounded_below.detail = "A run can only disprove this. It cannot prove it."
         self.smooth.detail = (
             "Smoothness is tested only if the run stalls, or F and its slope disagree. A run "

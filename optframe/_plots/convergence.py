@@ -75,7 +75,8 @@ def convergence(result: Result[Any], *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _less(level: float) -> str:
-    return f"F {'-' if level > 0 else '+'} {abs(level):.6g}"
+    """The label of F less ``level``."""
+    return f"F {'-' if level > 0 else '+'} {abs(level):.6g}" if level else "F"
 
 
 def _set_scale(ax: "Axes", positive: Array, has_zero: bool) -> float:

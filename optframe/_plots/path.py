@@ -77,7 +77,8 @@ def path(
     ax.plot(*points.T, marker=marker, markersize=5, linewidth=1.2, color=canvas.BLUE, zorder=3)
     # A run may end within a search, as an unbounded one does. Under constraints it may instead
     # report an earlier step, the last that was feasible.
-    if history.records and result.fun < history.records[-1].fun and (points != end).any(1).all():
+    ends_at_a_step = (points == end).all(axis=1).any()
+    if history.records and result.fun < history.records[-1].fun and not ends_at_a_step:
         canvas.draw_unfinished_step(ax, *np.array([points[-1], end]).T)
     for point, shape, size, label in ((points[0], "s", 7, "start"), (end, "*", 13, "end")):
         ax.plot(*point, shape, markersize=size, color="black", mfc="white", label=label, zorder=5)

@@ -113,9 +113,9 @@ class Progress:
         if self.disagrees or not 0.1 * bend <= seen - first <= 0.9 * bend:
             self._compare_value_with_slopes(before, seen, first, last)
         finest = math.sqrt(eps) if after.coarse else _TINY_ULPS * eps
-        blur = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
+        rounding = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
         visible = before.level - after.level > self.resolution
-        if visible and distance >= finest * self.travelled and decrease >= blur:
+        if visible and distance >= finest * self.travelled and decrease >= rounding:
             self.idle_steps, self._flattest = 0, slope
         elif after.hidden < -2 * self.resolution and not self._objective.exact:
             self.idle_steps += MOST_PATIENCE  # F would have shown what the slopes have claimed.
@@ -148,15 +148,15 @@ class Progress:
         self, before: Sample, after: Sample, finest: float, *, visible: bool
     ) -> None:
         """A step is tiny below the ``finest`` share of x, or if x's rounding outweighs it."""
-        blur = EPS * float(np.abs(after.point.jac) @ np.abs(after.x))
-        tiny = blur > self.decreases[-1] or (
+        rounding = EPS * float(np.abs(after.point.jac) @ np.abs(after.x))
+        tiny = rounding > self.decreases[-1] or (
             self.distance < finest * self.travelled
             and self._objective.relative(after.x, after.x - before.x) < finest
         )
         if (visible and not tiny) or after.gradient_norm < self._flattest * (0.5 if tiny else 1.0):
             self.idle_steps, self._flattest = 0, after.gradient_norm
         elif tiny:
-            self.idle_steps += MOST_PATIENCE if blur > self.fall(after) + abs(after.fun) else 5
+            self.idle_steps += MOST_PATIENCE if rounding > self.fall(after) + abs(after.fun) else 5
         else:
             self.idle_steps += 1
 

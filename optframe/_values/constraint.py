@@ -1,7 +1,7 @@
 """A constraint as the user states it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, Self, TypeAlias
 
 import attrs
@@ -110,6 +110,13 @@ class ConstraintObject(Protocol):
 _One: TypeAlias = Constraint | ConstraintObject | Mapping[str, object]
 Constraints: TypeAlias = _One | Sequence[_One] | None
 """One constraint or a list: ours, SciPy's two classes, or SciPy's dicts."""
+
+
+def each_constraint(given: object) -> list[Any]:
+    """The items of ``constraints=``, which may be one alone."""
+    if isinstance(given, Iterable) and not isinstance(given, Mapping | str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def _label(name: object, function: str) -> str:

@@ -2,22 +2,21 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from optframe._values.arrays import Array
-from optframe._values.constraint import Constraint
+from optframe._values.constraint import Constraint, each_constraint
 from optframe._values.layout import Layout
 from optframe._values.validation import real_array
 
 
 def over_flat_vector(given: object, layout: Layout) -> list[Any]:
     """Each constraint in its own class. What is no constraint is left for the run to refuse."""
-    alone = isinstance(given, Mapping | str) or not isinstance(given, Iterable)
-    return [_flat(item, layout) for item in ([given] if alone else given)]  # type: ignore[attr-defined]
+    return [_flat(item, layout) for item in each_constraint(given)]
 
 
 def _flat(item: Any, layout: Layout) -> object:
@@ -54,7 +53,7 @@ class _OfFlat:
 
     function: Callable[..., Any]
     layout: Layout
-    returns: str
+    returns: Literal["values", "jacobian", "pair"]
 
     def __call__(self, x: Array, *args: object) -> object:
         answer, label = self.function(self.layout.unflatten(x), *args), "A constraint's Jacobian"

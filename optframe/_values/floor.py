@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+NOISE_SPREAD = 6.0
+"""Two noisy values rarely differ by more than this many standard deviations."""
 # F is usually a sum of many rounded terms, so its last few bits mean nothing.
 _ROUNDING_ULPS = 16.0
-# Two noisy values rarely differ by more than this many standard deviations.
-_NOISE_SPREAD = 6.0
 # Terms may also cancel exactly, so more than this many roundings of F must be measured as noise.
 _MOST_ULPS = 1e4
 
@@ -37,12 +37,12 @@ class Floor(NamedTuple):
 
     def resolution(self, fun: float) -> float:
         """The largest change from ``fun`` that such errors can explain."""
-        own = _ROUNDING_ULPS * self.eps * abs(fun) + _NOISE_SPREAD * self.noise
+        own = _ROUNDING_ULPS * self.eps * abs(fun) + NOISE_SPREAD * self.noise
         return own + 2 * self._rounded_terms(fun, _MOST_ULPS) if self.stiffness else own
 
     def worst_error(self, fun: float) -> float:
         """The error if no term cancels exactly. It may cast doubt, but must excuse nothing."""
-        return self.resolution(fun) / _NOISE_SPREAD + self._rounded_terms(fun, 1e300)
+        return self.resolution(fun) / NOISE_SPREAD + self._rounded_terms(fun, 1e300)
 
     def _rounded_terms(self, fun: float, most_ulps: float) -> float:
         """As in a fit, whose residuals r are each out by about eps |J| |x|."""

@@ -88,7 +88,8 @@ class History(Generic[X_co]):
 
 def _columns(records: Sequence[Record[object]], constrained: bool) -> dict[str, object]:
     counted = ["nit", "nfev", "njev", "elapsed", "fun", "gradient_norm"]
-    counted += ["violation"] * constrained
+    if constrained:
+        counted.append("violation")
     columns: dict[str, object] = {
         name: [getattr(record, name) for record in records] for name in counted
     }

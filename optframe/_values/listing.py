@@ -1,4 +1,4 @@
-"""Lists of names, as messages give them."""
+"""Lists of names, and counts, as messages give them."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -12,3 +12,8 @@ def listed(name: Callable[[Item], str], items: Sequence[Item], most: int) -> str
     if len(items) > most:
         names.append(f"{len(items) - most:,} more")
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def counted(count: float, noun: str) -> str:
+    """A whole number and its noun, as in "1 step" or "2 steps"."""
+    return f"{count:.0f} {noun}" if count == 1 else f"{count:.0f} {noun}s"

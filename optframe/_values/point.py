@@ -214,3 +214,8 @@ class Point:
                 f"{array.shape} and type {array.dtype}"
             )
         return array.astype(np.float64, copy=False)
+
+
+def whole_gradient(point: Point) -> Array:
+    """The gradient before any projection."""
+    return point.jac if point.bounds is None else point.bounds.jac

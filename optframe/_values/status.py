@@ -5,6 +5,7 @@ import enum
 import attrs
 
 from optframe._values.arrays import Array
+from optframe._values.listing import counted
 
 
 class Status(enum.Enum):
@@ -69,7 +70,7 @@ def out_of_iterations(limit: float) -> Ending:
     """The ending for a spent iteration budget."""
     return Ending(
         Status.MAX_ITER,
-        f"The budget of {_counted(limit, 'iteration')} is spent. Raise max_iter to go further.",
+        f"The budget of {counted(limit, 'iteration')} is spent. Raise max_iter to go further.",
     )
 
 
@@ -77,14 +78,10 @@ def out_of_evaluations(limit: float) -> Ending:
     """The ending for a spent evaluation budget."""
     return Ending(
         Status.MAX_EVALS,
-        f"The budget of {_counted(limit, 'evaluation')} is spent. Raise max_evals to go further.",
+        f"The budget of {counted(limit, 'evaluation')} is spent. Raise max_evals to go further.",
     )
 
 
 def out_of_time() -> Ending:
     """The ending for a spent time budget."""
     return Ending(Status.MAX_TIME, "The time budget is spent. Raise max_time to go further.")
-
-
-def _counted(count: float, noun: str) -> str:
-    return f"{count:.0f} {noun}{'s' * (count != 1)}"

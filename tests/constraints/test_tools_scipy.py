@@ -41,8 +41,9 @@ def test_the_multipliers_have_slsqps_order_and_signs():
     ours = solve(constraints=constraints).multipliers
     # Each is F's slope at its limit: two equalities, three limits, and the two that SciPy moves.
     np.testing.assert_allclose(ours, [-4, 10, 0, 0, 6, 2, 0], atol=1e-5)
-    theirs = solve(constraints=constraints, method="SLSQP").get("multipliers", ours)
-    np.testing.assert_allclose(ours, theirs, atol=1e-4)
+    theirs = solve(constraints=constraints, method="SLSQP")
+    if "multipliers" in theirs:  # Older versions of SciPy give none.
+        np.testing.assert_allclose(ours, theirs.multipliers, atol=1e-4)
 
 
 def test_infeasible_constraints_have_status_4():

@@ -53,11 +53,12 @@ def sparse_step(point: of.Point, jacobian: of.SparseJacobian, damping: of.Array)
 def _damping_factor(
     before: of.Point, jacobian: of.SparseJacobian, proposed: of.Array, after: of.Point
 ) -> float:
+    """What to multiply the damping by, given how the step from ``before`` turned out."""
     step = after.x - before.x
     if before.bounds is not None:
         proposed = np.clip(before.x + proposed, before.bounds.lower, before.bounds.upper) - before.x
     slope, wanted = float(before.jac @ step), float(before.jac @ proposed)
-    if wanted / 2 < slope < 0:
+    if wanted / 2 < slope < 0:  # The search cut the step to less than half.
         return min((wanted / slope) ** 2, 1e4)
     linear = jacobian.times(step)
     promised, gain = -slope - float(linear @ linear) / 2, before.fun - after.fun

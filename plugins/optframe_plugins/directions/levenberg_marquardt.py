@@ -142,8 +142,9 @@ class _Fit:
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
         if all(self._scales.tolist()):
             return self._scales
-        unfelt = math.sqrt(float((norms * sizes).max())) / sizes * 1e-3
-        return np.where(self._scales > 0, self._scales, unfelt)
+        # A variable that has had no effect yet still needs a scale.
+        fallback = math.sqrt(float((norms * sizes).max())) / sizes * 1e-3
+        return np.where(self._scales > 0, self._scales, fallback)
 
     def _model(self, root: of.Array, scales: of.Array) -> tuple[of.Array, of.Array | None]:
         """A square root of the model's Hessian, and the term that it adds to J'J, if any."""
