@@ -25,11 +25,13 @@ class Model:
     Attributes:
         starred: The name whose array is spread over the function's ``*args``, if any.
         by_keyword: Whether the parameters are passed by name, as they are if p0 is a dict.
+        predictor: What the function calls x.
     """
 
     function: Callable[..., Any]
     starred: str | None = None
     by_keyword: bool = False
+    predictor: str = "x"
 
     def __call__(self, x: object, parameters: Named) -> Any:
         """What the function returns, with a list or a pandas object made an array."""
@@ -48,10 +50,12 @@ def read_model(function: Callable[..., Any], p0: object) -> tuple[Model, Named]:
         parameters = list(signature_of(function).parameters.values())
     except (TypeError, ValueError):  # Some compiled functions have no signature.
         parameters = [_Parameter("p", _Parameter.VAR_POSITIONAL)]
-    positional = [p for p in parameters if p.kind in _POSITIONAL][1:]
+    positional = [p for p in parameters if p.kind in _POSITIONAL]
+    predictor = positional.pop(0).name if positional else "x"
     if isinstance(p0, Mapping):
         named = positional + [p for p in parameters if p.kind is p.KEYWORD_ONLY]
-        return Model(function, by_keyword=True), _in_order(p0, named, parameters)
+        model = Model(function, by_keyword=True, predictor=predictor)
+        return model, _in_order(p0, named, parameters)
     names = [p.name for p in positional]
     if p0 is None and not names:
         raise ValueError(
@@ -69,7 +73,7 @@ def read_model(function: Callable[..., Any], p0: object) -> tuple[Model, Named]:
     start: Named = dict(zip(names, values.tolist(), strict=False))
     if starred is not None and values.size > len(names):
         start[starred] = values[len(names) :]
-    return Model(function, starred), start
+    return Model(function, starred, predictor=predictor), start
 
 
 def _in_order(p0: Mapping[str, object], named: list[_Parameter], every: list[_Parameter]) -> Named:

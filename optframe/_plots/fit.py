@@ -47,7 +47,7 @@ def fit(result: CurveFit, *, ax: "Axes | None" = None) -> "Axes":
     y, at_data = (np.ravel(values) for values in np.broadcast_arrays(data.y, at_data))
     sigma = None if data.sigma is None else np.resize(data.sigma, y.size)
     x = _single_predictor(data.x, y.size)
-    label = "point" if x is None else _name(data.x, "x")
+    label = "point" if x is None else _name(data.x, model.predictor)
     grid, curve, error = _curve(result, x, at_data)
     x = grid if x is None else x
 

@@ -221,6 +221,7 @@ def test_the_plot_shows_the_curve_its_band_and_the_residuals(place):
     assert top - curve[0] == pytest.approx(np.sqrt(at_zero @ pcov @ at_zero), rel=1e-3)
     pulls = ax.figure.axes[1].lines[-1].get_ydata()
     np.testing.assert_allclose(pulls, (Y - decay(X, *popt)) / SIGMA, atol=1e-3)
+    assert ax.figure.axes[1].get_xlabel() == "t"
 
 
 @pytest.mark.parametrize("model", [lambda x, a: a * np.cumsum(x), lambda x, a: a * x * SIGMA])
