@@ -67,8 +67,10 @@ class Tolerance:
     @property
     def limit(self) -> float:
         """The decrease that may be left."""
-        if self.allowed is not None:
-            return self.allowed
+        return self._default_limit if self.allowed is None else self.allowed
+
+    @property
+    def _default_limit(self) -> float:
         return SHARE * min(abs(self.fun) + self.zero, self.fall)
 
     @property
@@ -94,7 +96,8 @@ class Tolerance:
     @property
     def excused(self) -> float:
         """The largest promise whose failure can be put down to the floor."""
-        return _DOUBTFUL * (self.floor.resolution(self.fun) + self.limit)
+        # A point that the default test would accept is no failure because the user asked for more.
+        return _DOUBTFUL * (self.floor.resolution(self.fun) + max(self.limit, self._default_limit))
 
     @property
     def close(self) -> float:

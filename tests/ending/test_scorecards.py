@@ -40,6 +40,13 @@ def test_disguised_problems_get_true_verdicts(family):
     assert sum(run.grade == "right" for run in graded.values()) > len(graded) / 2
 
 
+@pytest.mark.parametrize("seed", [312, 376, 472, 656])
+def test_a_tolerance_that_is_out_of_reach_does_not_turn_a_fit_into_a_failure(seed):
+    case = EverydayFit(seed)  # A line far from the origin, whose two terms cancel.
+    fit = of.least_squares(case.fun, case.x0, gtol=0)
+    assert curves.judge(case, fit.x, success=fit.success) == "found"
+
+
 def by_least_squares(case, x0):
     return of.least_squares(case.fun, x0, max_evals=curves.BUDGET)
 
