@@ -9,6 +9,7 @@ OLDEST := numpy==1.26.0 pluggy==1.5.0 attrs==23.1.0 scipy==1.11.1 jax==0.4.30 ja
 # The newest SciPy and JAX are not built for older Pythons.
 NEWEST_PYTHON ?= 3.13
 TORCH ?= torch==2.13.0
+TRACES ?= build/traces.json
 # Test processes. Each gets one BLAS thread, or they would fight over the cores.
 JOBS ?= auto
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(JOBS) --dist worksteal
@@ -16,7 +17,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(JOBS) -
 # library may ship a file for another Python, so a failure is no error.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' $(VENV)/lib || true
 
-.PHONY: demo docs test lint unit heavy jax bench
+.PHONY: demo docs test lint unit heavy jax bench traces
 .PHONY: test-all test-released test-packaging test-heavy test-versions test-oldest test-newest
 
 demo: $(VENV)/.core
@@ -75,6 +76,10 @@ test-python-%:
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# The first call saves the traces, and later ones compare with them.
+traces: $(VENV)/.test
+	$(BIN)/python -m tests.benchmarks.traces $(if $(wildcard $(TRACES)),--against,--save) $(TRACES) $(ARGS)
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""The runs of an ablation, and what it means for one of them to end worse."""
+"""The runs behind an ablation or a trace, and what it means for one of them to end worse."""
 
 import functools
 from collections.abc import Callable
@@ -7,13 +7,15 @@ import attrs
 import numpy as np
 
 import optframe as of
-from tests.benchmarks import disguises
+from tests.benchmarks import disguises, planted_grades
 from tests.benchmarks.workloads import awkward
 from tests.benchmarks.workloads.disguised import Disguised
 from tests.benchmarks.workloads.everyday_fits import EverydayFit
+from tests.benchmarks.workloads.planted import Planted
 
-_DISGUISES, _FITS, _EACH_AWKWARD_KIND, _QUICK = 700, 400, 36, 2
-_BUDGET = 3000
+_DISGUISES, _FITS, _PLANTED, _EACH_OTHER_KIND, _QUICK = 700, 400, 290, 36, 2
+_BUDGET, _MOST_PLANTED_STEPS = 3000, 200
+_OTHER_METHODS = ("lbfgs", "cg", "jacobson-pels", "trust-region", "bfgs/nonmonotone", "newton")
 
 
 @attrs.frozen
@@ -44,37 +46,90 @@ class Outcome:
 
 @attrs.frozen
 class Run:
-    """``outcome()`` makes the run, in the same way each time."""
+    """``solve(watch)`` makes the run, in the same way each time. It returns the result and its
+    ``Outcome``, and passes each of the problem's functions through ``watch`` first.
+    """
 
     kind: str
-    outcome: Callable
+    seed: int
+    solve: Callable
+
+    def outcome(self):
+        return self.solve(lambda function: function)[1]
 
 
 def corpus(*, quick=False):
-    for seed in range(_QUICK if quick else _DISGUISES):
-        yield Run("disguises", functools.partial(_disguised, Disguised(seed), seed))
-    for seed in range(_QUICK if quick else _FITS):
-        if (case := EverydayFit(seed)).usable:
-            yield Run("curves", functools.partial(_fitted, case, as_sum=seed % 3 == 0))
+    def runs(kind, solve, count):
+        for seed in range(_QUICK if quick else count):
+            yield Run(kind, seed, functools.partial(solve, seed))
+
+    yield from runs("disguises", _disguised, _DISGUISES)
+    yield from (run for run in runs("curves", _fitted, _FITS) if EverydayFit(run.seed).usable)
     for kind, build in awkward.KINDS.items():
-        for seed in range(_QUICK if quick else _EACH_AWKWARD_KIND):
-            yield Run(kind, functools.partial(_awkward, build(np.random.default_rng(seed), seed)))
+        yield from runs(kind, functools.partial(_awkward, build), _EACH_OTHER_KIND)
+    yield from runs("planted", _planted, _PLANTED)
+    yield from runs("limited-fits", _limited_fit, 2 * _EACH_OTHER_KIND)
+    yield from runs("methods", _by_turns(_disguised), _EACH_OTHER_KIND)
+    yield from runs("planted-methods", _by_turns(_planted), _EACH_OTHER_KIND)
 
 
-def _disguised(case, seed):
+def _by_turns(solve):
+    def with_next_method(seed, watch):
+        return solve(seed, watch, method=_OTHER_METHODS[seed % len(_OTHER_METHODS)], max_iter=100)
+
+    return with_next_method
+
+
+# Building a case can take longer than its run, and an ablation repeats each run many times.
+_disguise, _fit = functools.cache(Disguised), functools.cache(EverydayFit)
+
+
+def _disguised(seed, watch, **options):
+    case = _disguise(seed)
     case.noise_source = np.random.default_rng(seed)
-    result = disguises.solve(case, case.x0)
+    options |= {"jac": case.jac or None, "bounds": case.bounds, "max_evals": disguises.BUDGET}
+    result = of.minimize(watch(case.fun), case.x0, **options)
     value = case.value(result.x)
-    return Outcome(result.success, value, case.worth_having(value), result.nfev)
+    return result, Outcome(result.success, value, case.worth_having(value), result.nfev)
 
 
-def _fitted(case, *, as_sum):
-    solve, fun = (of.minimize, case.value) if as_sum else (of.least_squares, case.residuals)
-    result = solve(fun, case.x0, max_evals=_BUDGET)
-    return Outcome(result.success, result.fun, 1e-4 * result.fun, result.nfev)
+def _fitted(seed, watch):
+    case = _fit(seed)
+    solve, fun = (of.least_squares, case.residuals) if seed % 3 else (of.minimize, case.value)
+    result = solve(watch(fun), case.x0, max_evals=_BUDGET)
+    return result, Outcome(result.success, result.fun, 1e-4 * result.fun, result.nfev)
 
 
-def _awkward(case):
-    result = case.solve(case.fun, case.x0, **{"max_evals": _BUDGET, **case.options})
+def _limited_fit(seed, watch):
+    """The first parameter may not grow by more than a fifth, which binds in some of the fits."""
+    case = _fit(seed)
+    limit = of.Constraint(watch(lambda x: (x[0] / case.x0[0]) ** 2), upper=1.2**2)
+    options = {"constraints": limit, "covariance": "residuals", "max_evals": _BUDGET}
+    result = of.least_squares(watch(case.residuals), case.x0, **options)
+    return result, Outcome(result.success, result.fun, 1e-4 * result.fun, result.nfev)
+
+
+def _awkward(build, seed, watch):
+    case = _awkward_case(build, seed)
+    options = {name: watch(own) if callable(own) else own for name, own in case.options.items()}
+    result = case.solve(watch(case.fun), case.x0, **{"max_evals": _BUDGET, **options})
     right = bool(case.is_right(case, result))
-    return Outcome(result.success, case.value(result.x), case.slack, result.nfev, right)
+    return result, Outcome(result.success, case.value(result.x), case.slack, result.nfev, right)
+
+
+@functools.cache
+def _awkward_case(build, seed):
+    return build(np.random.default_rng(seed), seed)
+
+
+def _planted(seed, watch, **options):
+    case = Planted(seed)
+    options = {"max_iter": _MOST_PLANTED_STEPS, "jac": case.jac and watch(case.jac), **options}
+    constraints = case.constraints(watch)
+    result = of.minimize(
+        watch(case.fun), case.x0, bounds=case.bounds, constraints=constraints, **options
+    )
+    verdict = "success" if result.success else result.status.name
+    grade = planted_grades.judge(case, verdict, result.x, np.concatenate(result.multipliers))
+    value = case.plain.value(case.undressed(result.x))
+    return result, Outcome(result.success, value, 1e-4, result.nfev, grade == "right")
