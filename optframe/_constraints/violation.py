@@ -7,9 +7,8 @@ import numpy as np
 
 from optframe._calls.residual_function import ResidualFunction
 from optframe._constraints.iterate import Iterate, Iterates
-from optframe._derivatives.point_queries import PointQueries
-from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
+from optframe._squares.objective import FitObjective, FitQueries
 from optframe._values.arrays import Array
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
@@ -27,7 +26,7 @@ class Violation:
         scales = np.maximum(model.scales, _LEAST_SCALE * here.violations)
         self._weights = ~model.must_hold / np.where(scales > 0, scales, 1.0)
 
-    def objective(self) -> SquaresObjective:
+    def objective(self) -> FitObjective:
         """Half the sum of their squares, over x in the solver's units."""
         whole, x = self._whole, self._here.x
         layout = Layout(x.shape)
@@ -37,8 +36,8 @@ class Violation:
         setting = attrs.evolve(
             whole.setting, layout=layout, scale=None, paired=False, noise=0.0, executor=None
         )
-        fit = SquaresObjective(function, x, setting, Scheme(Differences(), whole.box, x.size))
-        fit.answer_with(PointQueries(fit))
+        fit = FitObjective(function, x, setting, Scheme(Differences(), whole.box, x.size))
+        fit.answer_with(FitQueries(fit))
         fit.recorder = self._in_time
         return fit
 

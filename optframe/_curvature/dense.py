@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._curvature.model import WEAK, Axis, Model
 from optframe._curvature.probes import Block, probes_at
 from optframe._derivatives.checked_hessians import CheckedHessians, generic_direction
 from optframe._derivatives.lengths import LONGEST
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask, norm, unequal_weights
+from optframe._values.quadratic_model import WEAK, Axis, Model
 
 # A curvature is clear once it is this many times its error.
 _CLEAR = 10.0

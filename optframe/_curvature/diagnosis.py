@@ -1,53 +1,20 @@
 """Tests the theorem's assumption that F is smooth, and that the gradient is its own."""
 
-import enum
 import math
 
-import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._curvature.noise import probe_direction, two_sided, update_noise
 from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch, probe_slope
-from optframe._curvature.wrong_entry import wrong_entry
 from optframe._derivatives.hessian_differences import GRADIENT_RTOL
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import Array, norm, row_norms
+from optframe._values.arrays import Array, norm
+from optframe._values.diagnosis import HARMLESS, Diagnosis, Fault
 
-# A gradient is not called wrong if its error moves x by less than this share, as that of a user's
-# own differences does.
-_HARMLESS = 2e-6
-# Nor is one that is out by what rounding does to a forward difference, as a share of F.
+# A gradient is not called wrong if it is out by what rounding does to a forward difference, as a
+# share of F.
 _FORWARD_ERROR = 5e-8
-# Nor is a column of a Jacobian that is out by less than this share.
-_COLUMN_RTOL = 1e-3
-
-
-class Fault(enum.Enum):
-    """What can be wrong with F at a point."""
-
-    KINK = enum.auto()
-    WRONG_GRADIENT = enum.auto()
-    UNDEFINED = enum.auto()
-
-
-@attrs.frozen
-class Diagnosis:
-    """What the probes found.
-
-    Attributes:
-        fault: What is wrong, if anything.
-        detail: The numbers behind the fault.
-        safety: The error in the gradient that is allowed, over the error found.
-        slope_error: If the gradient is out, but by too little to call it wrong: the error in the
-            change of F that it predicts, for a change of x by its own size.
-    """
-
-    fault: Fault | None = None
-    detail: str = ""
-    safety: float = math.inf
-    slope_error: float = 0.0
 
 
 def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagnosis:
@@ -56,14 +23,14 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
     where an error that vanishes at the point shows.
     """
     update_noise(objective, sample)
-    if wrong := _wrong_column(objective, sample):
-        return wrong
+    if (own_test := objective.test_derivatives(sample)) and own_test.fault:
+        return own_test
     direction, slack = probe_direction(objective, sample), objective.slack(sample.fun)
     if jump := _slope_jump(objective, sample, direction):
         return Diagnosis(Fault.KINK, f"its slope jumps by {jump:.2g}", 0.0)
     found = Diagnosis()
     probe = probe_slope(objective, sample, direction)
-    if probe is not None and objective.given and not isinstance(objective, SquaresObjective):
+    if probe is not None and objective.given and own_test is None:
         found = _judge_gradient(objective, sample, direction, probe, slack)
         if found.fault and not _wrong_aside(objective, sample, direction, probe):
             jump = abs(probe.given - probe.measured) / norm(objective.to_user(direction))
@@ -73,31 +40,6 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
         probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
     return Diagnosis(Fault.UNDEFINED, safety=0.0) if probe is None else found
-
-
-def _wrong_column(objective: Objective, sample: Sample) -> Diagnosis | None:
-    """Compare a Jacobian that the user gave with differences. At a minimum J'r shows no error."""
-    if not (isinstance(objective, SquaresObjective) and (objective.given or objective.patterned)):
-        return None
-    if objective.sparse or objective.patterned:
-        entry = wrong_entry(objective, sample)
-        return entry and Diagnosis(Fault.WRONG_GRADIENT, entry.detail, 1 / entry.excess)
-    given, measured = objective.jacobian(sample.x), objective.differenced(sample)
-    gaps = given.matrix - measured.matrix
-    allowed = _COLUMN_RTOL * np.maximum(given.norms, measured.norms) + 10 * measured.errors
-    # A column too slight to change the residuals is often too steep to be differenced.
-    allowed += _HARMLESS * math.sqrt(2 * sample.fun) / objective.sizes(sample.x)
-    excess = np.where(measured.errors > 0, row_norms(gaps.T) / allowed, 0.0)
-    if not excess[column := int(np.argmax(np.nan_to_num(excess)))] > 1:
-        return None
-    row = int(np.argmax(np.abs(gaps[:, column])))
-    unit = 1.0 if objective.scale is None else objective.scale[column]
-    detail = (
-        f"in the Jacobian, the derivative of the residual at index {row} by "
-        f"{objective.layout.name(column)} is given as {given.matrix[row, column] / unit:.6g}, but "
-        f"measures {measured.matrix[row, column] / unit:.6g}"
-    )
-    return Diagnosis(Fault.WRONG_GRADIENT, detail, float(1 / excess[column]))
 
 
 def _aside(
@@ -137,7 +79,7 @@ def _judge_gradient(
     excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
     if excess <= 1 or gap <= _FORWARD_ERROR * abs(sample.fun):
         return Diagnosis(safety=max(1 / excess, 1.0) if excess else math.inf, slope_error=error)
-    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, _HARMLESS)
+    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, HARMLESS)
     if mismatch is None:
         return Diagnosis(safety=1.0, slope_error=error)
     return Diagnosis(Fault.WRONG_GRADIENT, str(mismatch), 1 / excess)

@@ -13,12 +13,12 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._curvature.model import WEAK, Axis, Model
 from optframe._curvature.secants import Secants
 from optframe._derivatives.hessian_differences import CheckedDifferences
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import EPS, Array, Mask, unequal_weights
 from optframe._values.point import Point
+from optframe._values.quadratic_model import WEAK, Axis, Model
 
 # Each direction starts with a residual near 1, and one of no positive curvature keeps all of it.
 _EXCLUDED = 0.03

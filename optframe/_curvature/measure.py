@@ -8,16 +8,14 @@ import numpy as np
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._curvature.dense import differenced_model, supplied_model
-from optframe._curvature.gauss_newton import gauss_newton_model
 from optframe._curvature.lanczos import Lanczos
-from optframe._curvature.model import Model
 from optframe._derivatives.checked_hessians import CheckedHessians, generic_direction
 from optframe._derivatives.hessian_differences import CheckedDifferences
 from optframe._derivatives.lengths import compact
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask
 from optframe._values.point import Point
+from optframe._values.quadratic_model import Model
 
 # The probes of one measurement: at least and at most so many, and in between this share of the
 # run's steps, since a problem that took many steps has many directions that matter.
@@ -52,12 +50,12 @@ def measure_curvature(
 
 def _whole(objective: Objective, here: Sample, free: Mask, budget: int) -> Model | None:
     """The model in every direction, or None if that would cost too much."""
-    hessians, model = _users_hessians(objective), None
+    hessians = _users_hessians(objective)
     if not free.any():
         return Model.from_roots(free, np.zeros((0, free.size)), np.zeros(0), [])
-    if isinstance(objective, SquaresObjective):
-        model = gauss_newton_model(objective, here, free)
-    elif hessians and free.size <= (_DENSE_LIMIT if hessians.source == "hess" else budget):
+    if (model := objective.own_model(here, free)) is not None:
+        return model
+    if hessians and free.size <= (_DENSE_LIMIT if hessians.source == "hess" else budget):
         model = supplied_model(objective, hessians, here, free)
     affordable = free.sum() <= budget * (_ROWS_A_PROBE if objective.from_values else 1)
     return model or (differenced_model(objective, here, free) if affordable else None)
@@ -91,9 +89,7 @@ def _sampled(
 def _users_hessians(objective: Objective) -> CheckedHessians | None:
     """A provider's are not used, since they would cost every run a second compilation."""
     hessians = objective.hessians
-    if isinstance(hessians, CheckedHessians) and hessians.source in ("hess", "hessp"):
-        return hessians
-    return None
+    return hessians if hessians and hessians.source in ("hess", "hessp") else None
 
 
 def _free_variables(objective: Objective, here: Sample) -> tuple[Mask, Array | None]:

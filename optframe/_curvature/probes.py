@@ -6,10 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._derivatives.differences import DifferencedObjective
 from optframe._derivatives.hessian_differences import CheckedDifferences, ValueDifferences
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
+from optframe._derivatives.stencil import Stencil
 from optframe._values.arrays import Array, Mask, unequal_weights
 
 # The least relative error of a second derivative that is differenced on one side only.
@@ -50,9 +49,8 @@ class Probes(Protocol):
 
 def probes_at(objective: Objective, here: Sample) -> Probes:
     """Probes of the gradient, unless that is itself made of F's values."""
-    if isinstance(objective, DifferencedObjective) and objective.from_values:
-        return _Values(objective, here)
-    return _Gradients(objective, here)
+    stencil = objective.stencil(here)
+    return _Gradients(objective, here) if stencil is None else _Values(objective, here, stencil)
 
 
 class _Values:
@@ -60,8 +58,8 @@ class _Values:
 
     consistent = True
 
-    def __init__(self, objective: DifferencedObjective, here: Sample) -> None:
-        self._stencil = objective.stencil(here)
+    def __init__(self, objective: Objective, here: Sample, stencil: Stencil) -> None:
+        self._stencil = stencil
         self._differences = ValueDifferences(objective, here.point, self._stencil.steps)
         self._resolution = objective.floor.resolution(here.fun)
         self._error = objective.floor.worst_error(here.fun)
@@ -95,8 +93,7 @@ class _Gradients:
 
     def __init__(self, objective: Objective, here: Sample) -> None:
         self._objective, self._here = objective, here
-        if not isinstance(objective, SquaresObjective):
-            objective.forget_curvature()  # A kink's would shorten the probes until they miss it.
+        objective.forget_curvature()  # A kink's would shorten the probes until they miss it.
         self._differences = CheckedDifferences(objective, here.point, objective.steps(here, 2))
         self.consistent = True
 

@@ -33,7 +33,7 @@ _MOST_GROUPS = 20
 
 
 class CheckedHessians:
-    """Implements ``SuppliedHessians``.
+    """The Hessians that the user or a gradient provider computes.
 
     Attributes:
         wrong: Whether they have been shown to disagree with the gradient.

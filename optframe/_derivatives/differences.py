@@ -38,8 +38,10 @@ class DifferencedObjective(Objective):
         self.exact, self.from_values = scheme.complex, not scheme.complex
         self._use_scheme(central=setting.noise > 0)
 
-    def stencil(self, sample: Sample) -> Stencil:
+    def stencil(self, sample: Sample) -> Stencil | None:
         """Central differences at ``sample`` with fitted steps, whatever formula gradients use."""
+        if self.exact:
+            return None
         if self._stencil is None or self._stencil.x is not sample.x:
             self._stencil = take_differences(self, _Value(self, sample), 2, self._scheme.movable)
         return self._stencil

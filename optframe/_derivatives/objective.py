@@ -1,21 +1,34 @@
 """F with its gradient. It works in the solver's units, x / x_scale."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import math
 import weakref
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
 from optframe._calls.calls import Calls, Setting
+from optframe._calls.residual_function import half_square
 from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
+from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.lengths import Lengths, difference_steps, scale_of
-from optframe._values.arrays import Array, norm
-from optframe._values.point import HessianSource, Point
+from optframe._values.arrays import Array, Mask, norm
+from optframe._values.diagnosis import Diagnosis
+from optframe._values.point import Point
+from optframe._values.quadratic_model import Model
 from optframe._values.status import Halt, Status
+
+if TYPE_CHECKING:
+    from optframe._derivatives.checked_hessians import CheckedHessians
+    from optframe._derivatives.stencil import Stencil
+
+Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
+"""What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
 
 # Terms that cancel inside F may leave this many roundings of its value and its fall.
 _CANCELLING_ULPS = 100.0
@@ -36,19 +49,6 @@ class Hessian(Protocol):
         ...
 
 
-class SuppliedHessians(Protocol):
-    """Hessians that the user or a gradient provider computes."""
-
-    @property
-    def source(self) -> HessianSource:
-        """Who computes them."""
-        ...
-
-    def at(self, point: Point) -> Hessian | None:
-        """The Hessian at a point, or None if differences must stand in for it."""
-        ...
-
-
 class Objective(Calls):
     """F with the gradient that the user gave. It remembers the best point.
 
@@ -61,16 +61,17 @@ class Objective(Calls):
         from_values: Whether it is differenced from F's values, and so cannot see below their floor.
         coarse: Whether those differences are forward ones.
         gradient_cost: The calls of F that one gradient takes.
+        lower_limit: A value that F is known never to fall below.
     """
 
     given = exact = True
     from_values = coarse = patterned = False
-    gradient_cost = 0
+    gradient_cost, lower_limit = 0, -math.inf
 
     def __init__(self, source: Source, start: Array, setting: Setting) -> None:
         super().__init__(source, setting)
         self.known = Lengths(start, scaled=setting.scale is not None)
-        self.hessians: SuppliedHessians | None = None
+        self.hessians: CheckedHessians | None = None
         self.providers: list[object] = []
         self.best: Sample | None = None
         self.best_with_gradient: Sample | None = None
@@ -170,6 +171,46 @@ class Objective(Calls):
     def contradicted(self, sample: Sample) -> bool:
         """Whether a cheap test shows the derivatives at ``sample`` to be worse than was thought."""
         return False
+
+    def test_derivatives(self, sample: Sample) -> Diagnosis | None:
+        """The result of its own test of the derivatives. With None, F's slopes must test them."""
+        return None
+
+    def own_model(self, sample: Sample, free: Mask) -> Model | None:
+        """The quadratic model that F's structure gives, if there is one that can be trusted."""
+        return None
+
+    def stencil(self, sample: Sample) -> Stencil | None:
+        """F's central differences, if its curvature is to be measured from its values."""
+        return None
+
+    def own_axes(self, sample: Sample, free: Mask, basis: Array | None = None) -> Axes | None:
+        """The principal axes that F's structure gives, in the coordinates of any ``basis``."""
+        return None
+
+    def effects(self, sample: Sample) -> Array:
+        """The most that a change of each variable by its own size is known to do to F."""
+        return np.full(sample.x.size, math.inf)
+
+    def likelihood_unit(self, sample: Sample, kind: Covariance) -> tuple[float, float]:
+        """The change in F that is one unit of log-likelihood, and its degrees of freedom."""
+        return 2.0 if kind == "chi2" else 1.0, math.inf
+
+    def variance(self, sample: Sample, kind: Covariance, axes: Array) -> float:
+        """The factor that turns the inverse curvature along some ``axes`` into a covariance."""
+        return self.likelihood_unit(sample, kind)[0]
+
+    def remarks_on_errors(self, sample: Sample, kind: Covariance) -> list[str]:
+        """What a reader of the covariance should know of F."""
+        return []
+
+    def reported_residuals(self, x: Array) -> np.ndarray | None:
+        """The user's own residuals at the current or the best point. It evaluates nothing."""
+        return None
+
+    def value_of(self, plain: Array) -> float:
+        """F, given the residuals in a journal."""
+        return half_square(plain)
 
     def learn_noise(self, sample: Sample, noise: float, *, rough: bool) -> bool:
         """Take in a measurement of the noise at ``sample``. True if it changes what F can show."""

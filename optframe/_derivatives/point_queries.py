@@ -8,11 +8,14 @@ import numpy as np
 
 from optframe._derivatives.hessian_differences import GradientDifferences, ValueDifferences
 from optframe._derivatives.objective import Hessian, Objective
-from optframe._derivatives.sparse_jacobian import LargeJacobian
-from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, every, read_only, same
 from optframe._values.errors import Unsuitable
 from optframe._values.point import HessianSource, Point, SparseJacobian
+
+_NO_RESIDUALS = (
+    "This method needs residuals, but F was not given as a sum of squares. Call least_squares "
+    "instead of minimize, or choose another method."
+)
 
 
 class NoResiduals(Unsuitable):
@@ -63,33 +66,19 @@ class PointQueries:
 
     def residuals(self, point: Point) -> Array | None:
         """The residuals, if F is a sum of squares."""
-        if not isinstance(self._objective, SquaresObjective):
-            return None
-        return read_only(self._objective.residuals(point.x).view())
+        return None
 
     def residuals_at(self, point: Point, x: Array) -> Array:
         """The residuals at the allowed point nearest to ``x``."""
-        squares = self._squares()
-        if not every(np.isfinite(x)):
-            return np.full(squares.residuals(point.x).size, math.nan)
-        return read_only(squares.residuals(self._objective.clip(x.copy())).view())
+        raise NoResiduals(_NO_RESIDUALS)
 
     def jacobian(self, point: Point) -> Array:
         """The derivatives of the residuals."""
-        return read_only(self._squares().jacobian(point.x).dense().view())
+        raise NoResiduals(_NO_RESIDUALS)
 
     def sparse_jacobian(self, point: Point) -> SparseJacobian | None:
         """The same, if they are kept sparse."""
-        jacobian = self._squares().jacobian(point.x)
-        return jacobian if isinstance(jacobian, LargeJacobian) else None
-
-    def _squares(self) -> SquaresObjective:
-        if not isinstance(self._objective, SquaresObjective):
-            raise NoResiduals(
-                "This method needs residuals, but F was not given as a sum of squares. Call "
-                "least_squares instead of minimize, or choose another method."
-            )
-        return self._objective
+        raise NoResiduals(_NO_RESIDUALS)
 
     def _at(self, point: Point) -> Hessian:
         # The source changes when the user's Hessians are found to be wrong.

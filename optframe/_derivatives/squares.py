@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optframe._calls.calls import Calls, Setting
+from optframe._calls.calls import Setting
 from optframe._calls.loss import Loss
 from optframe._calls.memory import require_dense_fit
 from optframe._calls.residual_function import ResidualFunction, half_square
@@ -93,12 +93,15 @@ class SquaresObjective(Objective):
 
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
-        Calls.move_to(self, x)  # Each Jacobian brings the curvature up to date.
+        super().move_to(x)
         self._current = x.tobytes()
         if self._differences.noise and (known := self._evaluations.get(self._current)):
             noise = self._differences.noise * self._differences.largest_term(known.sample)
             spread = math.sqrt((2 * known.sample.fun + noise * noise) / self.function.count)
             self.floor = self.floor._replace(noise=max(self.given_noise, noise * spread))
+
+    def forget_curvature(self) -> None:
+        """There is no need, since each Jacobian brings it up to date."""
 
     def residuals(self, x: Array) -> Array:
         """The residuals at ``x``. They are NaN where they are undefined."""
@@ -162,16 +165,6 @@ class SquaresObjective(Objective):
             jacobian = self._measure_jacobian(Sample(x, half_square(self.residuals(x))))
         self.njev += 1
         return jacobian
-
-    def newton_step(self, sample: Sample) -> Array | None:
-        """The Gauss-Newton step. A sparse one is as costly as a step of the run, so is left out."""
-        if self.sparse:
-            return None
-        bounds = sample.point.bounds
-        free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
-        firm = self.jacobian(sample.x).axes(free).firm
-        step: Array = -firm.dot(sample.point.jac).dot(firm)
-        return step
 
     def refine(self, sample: Sample) -> bool:
         """Difference J more accurately, if its error blurs a direction. True if that was done."""

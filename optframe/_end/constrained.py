@@ -9,8 +9,7 @@ from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.jacobian_check import wrong_entry
 from optframe._constraints.surface import Surface
-from optframe._curvature.diagnosis import Fault, diagnose
-from optframe._curvature.model import Model
+from optframe._curvature.diagnosis import diagnose
 from optframe._derivatives.objective import Objective
 from optframe._end import messages
 from optframe._end.tolerance import SHARE
@@ -19,6 +18,8 @@ from optframe._step.constrained_progress import ConstrainedProgress
 from optframe._step.penalty import PenaltyPath
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.diagnosis import Fault
+from optframe._values.quadratic_model import Model
 
 # A multiplier has the wrong sign if it accounts for more than this share of F's gradient.
 _WRONG_SIGN = 1e-4

@@ -38,7 +38,7 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.surface import Surface
-from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
+from optframe._curvature.diagnosis import diagnose
 from optframe._curvature.noise import update_noise
 from optframe._curvature.roughness import update_roughness
 from optframe._curvature.trend import MOST_VARIABLES
@@ -67,6 +67,7 @@ from optframe._step.constrained import ConstrainedOperator
 from optframe._step.operator import Move
 from optframe._step.progress import MOST_PATIENCE, Progress
 from optframe._values.arrays import same
+from optframe._values.diagnosis import Diagnosis, Fault
 from optframe._values.report import Event
 from optframe._values.state import State
 from optframe._values.status import (

@@ -4,14 +4,15 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._curvature.diagnosis import Diagnosis, Fault, diagnose
+from optframe._curvature.diagnosis import diagnose
 from optframe._curvature.measure import measure_curvature
-from optframe._curvature.model import Model
 from optframe._curvature.noise import update_noise
 from optframe._curvature.roughness import update_roughness
 from optframe._derivatives.objective import Objective
 from optframe._end.tolerance import SETTLED, SMALL, Tolerance
 from optframe._step.progress import Progress
+from optframe._values.diagnosis import Diagnosis, Fault
+from optframe._values.quadratic_model import Model
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """The sentences that explain each ending."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -7,12 +8,11 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
-from optframe._curvature.diagnosis import Diagnosis, Fault
-from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.diagnosis import Diagnosis, Fault
 from optframe._values.listing import listed
+from optframe._values.quadratic_model import Model
 
 _MOST_NAMES = 5
 
@@ -87,7 +87,7 @@ def unbounded(objective: Objective) -> str:
     """For a run that diverged."""
     assert objective.best is not None
     fun, distance = objective.best.fun, norm(objective.to_user(objective.best.x))
-    if isinstance(objective, SquaresObjective):  # Its F is bounded below, and its sign is right.
+    if objective.lower_limit > -math.inf:
         return (
             f"x has run off to |x| = {distance:.3g}, with F = {fun:.3g} still falling. Give "
             "bounds, or try another start."

@@ -6,10 +6,10 @@ Each test returns a lower point, or the direction in which x has run away, or No
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._curvature.model import Axis
 from optframe._end.profile import Profiles
 from optframe._end.tolerance import NEAR
 from optframe._values.arrays import Array, Mask
+from optframe._values.quadratic_model import Axis
 
 # F has plainly risen by this many times what counts as level.
 _PLAINLY = 1e3

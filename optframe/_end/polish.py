@@ -11,7 +11,6 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._curvature.model import Model
 from optframe._derivatives.objective import Objective
 from optframe._end.tolerance import ACCURACY, SETTLED, SMALL, Tolerance
 from optframe._step import repair
@@ -19,6 +18,7 @@ from optframe._step.path import Path, SearchExhausted
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array
 from optframe._values.direction import Direction
+from optframe._values.quadratic_model import Model
 from optframe._values.status import Halt
 
 # Digits are cheap if the rate so far promises all of them within this many steps.

@@ -7,11 +7,11 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._curvature.model import WEAK, Axis, Model
 from optframe._derivatives.objective import Objective
 from optframe._end.polish import Polished
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array
+from optframe._values.quadratic_model import WEAK, Axis, Model
 
 FIRST_TRIAL = 0.1
 """The first trial along a direction, as a share of the variables' sizes."""

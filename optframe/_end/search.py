@@ -3,7 +3,6 @@
 import attrs
 import numpy as np
 
-from optframe._curvature.model import Model
 from optframe._derivatives.lengths import LONGEST
 from optframe._derivatives.objective import Objective
 from optframe._end.evidence import Evidence
@@ -14,6 +13,7 @@ from optframe._end.survey import Survey, on_plateau, survey
 from optframe._end.tolerance import ACCURACY, NEAR, SETTLED, SMALL
 from optframe._step.progress import Progress
 from optframe._values.arrays import unequal_weights
+from optframe._values.quadratic_model import Model
 
 
 @attrs.frozen(eq=False, kw_only=True)

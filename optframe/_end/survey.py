@@ -8,11 +8,11 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._curvature.model import Axis
 from optframe._end.plateau import beyond_plateau, far_along, levels_off, lone_runaway
 from optframe._end.profile import FIRST_TRIAL, Profiles, Shape
 from optframe._end.tolerance import ACCURACY, NEAR
 from optframe._values.arrays import Array, unequal_weights
+from optframe._values.quadratic_model import Axis
 
 # At most so many weak directions are followed, and so many variables that rest on a bound.
 _MOST_AXES, _MOST_RESTING = 20, 10

@@ -63,7 +63,7 @@ def attach_hessian(
 def report_on_hessian(objective: Objective, ledger: Ledger) -> None:
     """Give the report a row for the user's Hessian, if there is one."""
     hessians = objective.hessians
-    if isinstance(hessians, CheckedHessians) and hessians.source != "provider":
+    if hessians is not None and hessians.source != "provider":
         hessians.report_to(ledger)
 
 

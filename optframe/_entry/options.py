@@ -18,10 +18,10 @@ from os import PathLike
 from typing import Generic, Literal, TypedDict, TypeVar, cast
 
 from optframe._calls.loss import LossFunction
+from optframe._derivatives.objective import Covariance
 from optframe._entry.signatures import Catch, Hessian, HessianProduct, Number, Until, X
 from optframe._model.ledger import Checks
 from optframe._step.solver import Solver
-from optframe._uncertainty.covariance import Covariance
 from optframe._values.constraint import Constraints
 from optframe._values.layout import PerVariable
 from optframe._values.problem import Bounds

@@ -22,12 +22,12 @@ from optframe._derivatives.differences import DifferencedObjective
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.pattern import Pattern
 from optframe._derivatives.point_queries import PointQueries
-from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
 from optframe._entry.ambiguities import warn_of_args, warn_of_bounds, warn_of_labels
 from optframe._entry.hessian_setup import attach_hessian
 from optframe._entry.process_pools import require_portable
 from optframe._registry.registry import create
+from optframe._squares.objective import FitObjective, FitQueries
 from optframe._values.arrays import Array
 from optframe._values.errors import ProtocolError
 from optframe._values.gradient import SCHEMES, Differences, GradientProvider
@@ -94,12 +94,12 @@ def build_objective(
             )
         robust = parse_loss(loss, f_scale)
         pattern = None if jac_sparsity is None else Pattern.parse(jac_sparsity, start.size)
-        objective: Objective = SquaresObjective(source, start, setting, scheme, robust, pattern)
+        objective: Objective = FitObjective(source, start, setting, scheme, robust, pattern)
     elif gradient is differences:
         objective = DifferencedObjective(source, start, setting, scheme)
     else:
         objective = Objective(source, start, setting)
-    objective.answer_with(PointQueries(objective))
+    objective.answer_with((FitQueries if squares else PointQueries)(objective))
     objective.providers.append(gradient)
     if not squares:
         attach_hessian(objective, hess, hessp, args=args, catch=caught, fun=fun, gradient=gradient)

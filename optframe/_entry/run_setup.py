@@ -8,6 +8,7 @@ from typing import Any, cast
 import attrs
 
 from optframe._constraints.rows import ConstraintRows
+from optframe._derivatives.objective import Covariance
 from optframe._end.limits import make_limits
 from optframe._entry.constraint_setup import build_constraints, read_constraints
 from optframe._entry.hessian_setup import report_on_hessian
@@ -18,7 +19,6 @@ from optframe._journal.file import JournalFile, journal_file
 from optframe._model.ledger import Checks, Ledger
 from optframe._solver.run import Run
 from optframe._step.solver import Solver, default_method, get_method
-from optframe._uncertainty.covariance import Covariance
 from optframe._uncertainty.covariance import prepare as prepare_covariance
 from optframe._uncertainty.intervals import prepare as prepare_intervals
 from optframe._values.layout import Layout
@@ -79,7 +79,7 @@ def start_run(
                 "intervals= does not allow for constraints. Use covariance= alone, or solve the "
                 "constraints for some of the variables."
             )
-    prepare_covariance(objective, covariance)
+    prepare_covariance(objective, covariance, squares=squares)
     interval_search = prepare_intervals(intervals, covariance, problem.get("loss"))
     report_on_hessian(objective, ledger)
     with contextlib.ExitStack() as on_failure:

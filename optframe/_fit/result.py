@@ -12,7 +12,7 @@ from optframe._calls.loss import Loss
 from optframe._fit.data import predictors
 from optframe._fit.model import Residuals
 from optframe._fit.propagation import propagated, slopes
-from optframe._uncertainty.robust_variance import robust_variance
+from optframe._squares.variance import robust_variance
 from optframe._values.arrays import Array
 from optframe._values.layout import Layout, Named, flat
 from optframe._values.listing import counted

@@ -10,9 +10,8 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optframe._calls.residual_function import half_square
+from optframe._calls.residual_function import ResidualFunction
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
 from optframe._journal.file import journal_file
 from optframe._journal.layout import Identity, Kind, pack, unpack
 from optframe._journal.ownership import own_store
@@ -45,11 +44,12 @@ class JournalSource:
         self._replayed: Counter[Kind] = Counter()
         # Such a source makes F of other answers, each of which it passes through ``recorded``.
         self._records_itself: bool = getattr(self._live, "records_itself", False)
-        self._fit = weakref.proxy(objective) if isinstance(objective, SquaresObjective) else None
+        self._objective = weakref.proxy(objective)
         # Complex residuals are recorded as real ones, and a replay may never call the function.
         self._complex = any(entry.kind == "complex" for entry in store.matching(b""))
-        if self._fit is not None:
-            self._fit.function.complex = self._complex
+        self._function = self._live if isinstance(self._live, ResidualFunction) else None
+        if self._function is not None:
+            self._function.complex = self._complex
 
     @property
     def remark(self) -> str:
@@ -153,8 +153,7 @@ class JournalSource:
         run = self._run()
         if run is not None and run.result.status is not Status.UNFINISHED:
             return  # A smaller budget has ended it, and it only wants its answer's gradient.
-        of_residuals = half_square if self._fit is None else self._fit.value_of
-        if (best := self._replay.best(of_residuals)) is None:
+        if (best := self._replay.best(self._objective.value_of)) is None:
             return self._replay.abandon()
         fun, x = best
         warn_user(
@@ -168,7 +167,7 @@ class JournalSource:
 
     def _record(self, kind: Kind, request: bytes, answer: ArrayLike) -> None:
         self.eps = max(self.eps, self._live.eps)
-        if self._fit is not None and self._fit.function.complex and not self._complex:
+        if self._function is not None and self._function.complex and not self._complex:
             self._store.append(self._ledger.iteration, "complex", b"", b"", self.eps)
             self._complex = True
         self._store.append(self._ledger.iteration, kind, request, pack(answer), self.eps)

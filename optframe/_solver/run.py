@@ -11,9 +11,7 @@ import numpy as np
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.surface import Surface
-from optframe._derivatives.checked_hessians import CheckedHessians
-from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
+from optframe._derivatives.objective import Covariance, Objective
 from optframe._end.criteria import Criterion, Predicate
 from optframe._end.ending import STOPPED, halted
 from optframe._end.limits import Limits, make_limits
@@ -52,7 +50,7 @@ class Run(Generic[X_co]):
         _callbacks: Sequence[Callback],
         _history: bool,
         _resources: contextlib.ExitStack,
-        _covariance: covariance.Covariance | None = None,
+        _covariance: Covariance | None = None,
         _intervals: Intervals | None = None,
         _constraints: ConstraintRows | None = None,
     ) -> None:
@@ -200,16 +198,11 @@ class Run(Generic[X_co]):
             with np.errstate(all="ignore"):
                 if isinstance(self._descent, ConstrainedDescent) and isinstance(answer, Iterate):
                     surface, answer = Surface(self._descent.iterates, answer), answer.plain
-                if isinstance(objective.hessians, CheckedHessians):
+                if objective.hessians is not None:
                     objective.hessians.verify_provider(answer.point)
                 self._uncertainty = covariance.estimate(
                     objective, answer, self._covariance, minimum, surface
                 )
-            plain_fit = isinstance(objective, SquaresObjective) and objective.loss is None
-            if self._covariance == "chi2" and plain_fit:
-                matrix, remark = self._uncertainty
-                remark = f"Chi-square is {2 * answer.fun:.6g}, which is twice fun. {remark}"
-                self._uncertainty = covariance.Uncertainty(matrix, remark)
         except Halt:
             reason = "the budget ran out before they were measured"
             self._uncertainty = covariance.unknown(objective.layout.size, reason)

@@ -12,7 +12,6 @@ from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
 from optframe._end.messages import NONE_FEASIBLE
 from optframe._model.ledger import Ledger
 from optframe._solver.constrained_descent import ConstrainedDescent
@@ -76,12 +75,11 @@ class Snapshots:
             with contextlib.suppress(MemoryError):  # That must not cost the answer.
                 covariance = covariance.copy()
             stderr = objective.layout.unflatten(np.sqrt(covariance.diagonal()))
-        fit = objective if isinstance(objective, SquaresObjective) else None
         return Result(
             x=objective.layout.unflatten(objective.to_user(sample.x).copy()),
             fun=sample.fun,
             jac=objective.layout.unflatten(objective.gradient_to_user(jac).copy()),
-            residuals=None if fit is None else fit.reported_residuals(sample.x),
+            residuals=objective.reported_residuals(sample.x),
             nit=self.ledger.steps,
             nfev=objective.nfev,
             njev=objective.njev,

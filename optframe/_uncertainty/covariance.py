@@ -1,7 +1,7 @@
 """The covariance of a fit, from curvature that was measured at the answer."""
 
 import math
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +9,11 @@ from optframe._calls.memory import require_memory
 from optframe._calls.sample import Sample
 from optframe._constraints.surface import Surface
 from optframe._curvature.precise_hessian import measured_axes
-from optframe._derivatives.jacobian import Axes, Jacobian
-from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
+from optframe._derivatives.jacobian import Axes
+from optframe._derivatives.objective import Covariance, Objective
 from optframe._end.search import Outcome
-from optframe._uncertainty.robust_variance import robust_variance
-from optframe._values.arrays import Array, Mask, norm
+from optframe._values.arrays import Array, Mask
 from optframe._values.listing import listed
-
-Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
-"""What F is: minus a log-likelihood, twice that, or half a sum of squares of unknown variance."""
 
 _MOST_NAMES = 10
 # At least this many n by n matrices are alive at once.
@@ -34,10 +29,6 @@ _DRIFT = 0.1
 _IDLE = 10.0
 # A curved valley passes for a soft direction, so the error that the ending found counts manyfold.
 _SAFETY = 5.0
-# The sum of squares is settled once a further step would remove less than this share of it.
-_SETTLED, _CHORD_STEPS = 1e-4, 3
-# If rounding is more than this share of the residuals, they are averaged over so many points.
-_BLURRED, _AVERAGED = 1e-3, 12
 
 
 class Uncertainty(NamedTuple):
@@ -47,11 +38,10 @@ class Uncertainty(NamedTuple):
     remark: str
 
 
-def prepare(objective: Objective, kind: object) -> None:
-    """Check the user's ``covariance``."""
+def prepare(objective: Objective, kind: object, *, squares: bool) -> None:
+    """Check the user's ``covariance``, for a function that gives F or else ``squares``."""
     if kind is None:
         return
-    squares = isinstance(objective, SquaresObjective)
     if not isinstance(kind, str) or not (
         kind in ("nll", "chi2") or (kind == "residuals" and squares)
     ):
@@ -94,12 +84,12 @@ def estimate(
         axes = _axes(objective, here, free & ~idle, kind, minimum)
     else:
         axes = _axes_on(surface, objective, free, kind)
-    unit = _unit(objective, here, kind, axes) if free.any() else 1.0
+    unit = objective.variance(here, kind, axes.firm) if free.any() else 1.0
     matrix = axes.firm.T @ axes.firm
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
     undetermined = idle | (free & ((axes.null**2).sum(axis=0) > matrix.diagonal()))
-    sentences = []
+    sentences = list(objective.remarks_on_errors(here, kind))
     if surface is not None and (surface.basis.slacks == 0).any():
         sentences.append("The errors take the active constraints as exact.")
     if unit == math.inf:
@@ -139,14 +129,9 @@ def _clear_of_bounds(objective: Objective, here: Sample) -> Mask:
 
 def _without_effect(objective: Objective, here: Sample, minimum: Outcome | None) -> Mask | bool:
     """The variables of a runaway that no longer change F. Their tiny slopes would skew the rest."""
-    if (
-        not (minimum and minimum.survey)
-        or minimum.survey.runaway is None
-        or not isinstance(objective, SquaresObjective)
-    ):
+    if not (minimum and minimum.survey) or minimum.survey.runaway is None:
         return False
-    changes = (objective.jacobian(here.x).norms * objective.sizes(here.x)) ** 2
-    return changes <= minimum.reached.tolerance.limit * _IDLE
+    return objective.effects(here) <= minimum.reached.tolerance.limit * _IDLE
 
 
 def _axes(
@@ -156,9 +141,8 @@ def _axes(
     if not free.any():
         nothing = np.zeros((0, free.size))
         return Axes(nothing, nothing, math.inf)
-    if isinstance(objective, SquaresObjective):
-        objective.refine(here)
-        return objective.jacobian(here.x).axes(free)
+    if (own := objective.own_axes(here, free)) is not None:
+        return own
     unit = 2.0 if kind == "chi2" else 1.0
     kept = _from_ending(minimum, free, unit) if minimum and objective.from_values else None
     return kept or measured_axes(objective, here, free, unit)
@@ -168,30 +152,15 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
     """The same along a surface. For a general F, the curvature is that of the Lagrangian."""
     free, here = free.copy(), surface.origin.plain
     free[surface.basis.basic] = surface.basis.slacks != 0
-    if isinstance(objective, SquaresObjective) and free.any():
-        objective.refine(here)
-        whole, tangents = objective.jacobian(here.x), surface.tangent(np.eye(free.size))
-        along = Jacobian(whole.dense() @ tangents.T, lambda: np.abs(tangents) @ whole.errors)
-        firm, null, margin = along.axes(free)
+    tangents = surface.tangent(np.eye(free.size))
+    if free.any() and (own := objective.own_axes(here, free, tangents)) is not None:
+        firm, null, margin = own
     else:
         reduced = surface.objective()
         reduced.gradient(start := reduced.sample(surface.start))
         firm, null, margin = _axes(reduced, start, free, kind, None)
     moves = surface.movable(free)
     return Axes(surface.tangent(firm) * moves, surface.tangent(null) * moves, margin)
-
-
-def _unit(objective: Objective, here: Sample, kind: Covariance, axes: Axes) -> float:
-    """The factor that turns the inverse curvature into a covariance."""
-    if not isinstance(objective, SquaresObjective):
-        return 2.0 if kind == "chi2" else 1.0
-    if objective.loss is not None:
-        plain, known = objective.plain_residuals(here.x), kind != "residuals"
-        return robust_variance(objective.loss, plain, len(axes.firm), known_errors=known)
-    if kind != "residuals":
-        return 1.0
-    freedom = objective.function.count - len(axes.firm)
-    return _least_sum(objective, here, axes.firm) / freedom if freedom > 0 else math.inf
 
 
 def _from_ending(minimum: Outcome, free: Mask, unit: float) -> Axes | None:
@@ -202,31 +171,6 @@ def _from_ending(minimum: Outcome, free: Mask, unit: float) -> Axes | None:
     error = _SAFETY * model.error + _DRIFT * math.sqrt(2 * abs(minimum.reached.change) / unit)
     allowed = _ALLOWED_IF_LOOSE if minimum.reached.tolerance.allowed else _ALLOWED
     return Axes(model.roots, model.roots[:0], math.inf) if error <= allowed else None
-
-
-def _least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
-    """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
-    x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
-    for _ in range(_CHORD_STEPS):
-        weights, total = firm @ jacobian.transposed_times(residuals), float(residuals @ residuals)
-        if not weights @ weights > _SETTLED * total:
-            break
-        ahead = objective.clip(x - weights @ firm)
-        after = objective.residuals_at([ahead])[0]
-        if not after @ after < total:
-            break
-        x, residuals = ahead, after
-    eps = objective.floor.eps
-    if (
-        _BLURRED
-        < eps * float((jacobian.norms * np.abs(x)).max()) / (norm(residuals) or math.inf)
-        < 1
-    ):
-        # Each nearby point rounds differently, so their mean has less rounding error.
-        points = np.array([objective.clip(x + k * 1e3 * eps * x) for k in range(1, _AVERAGED + 1)])
-        changes = (jacobian.matrix @ (points - x).T).T
-        residuals = (objective.residuals_at(points) - changes).mean(axis=0)
-    return float(residuals @ residuals)
 
 
 def _names(objective: Objective, mask: Mask) -> str:

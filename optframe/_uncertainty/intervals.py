@@ -11,9 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._derivatives.objective import Objective
-from optframe._derivatives.squares import SquaresObjective
-from optframe._uncertainty.covariance import Covariance
+from optframe._derivatives.objective import Covariance, Objective
 from optframe._uncertainty.quantiles import standard_errors
 from optframe._uncertainty.valley import LowerPoint, Spot, Valley
 from optframe._values.arrays import Array
@@ -111,7 +109,7 @@ class Intervals:
         )
 
     def _search(self, objective: Objective, here: Sample, matrix: Array) -> str:
-        unit, freedom = _unit(objective, here, self._kind)
+        unit, freedom = objective.likelihood_unit(here, self._kind)
         if not freedom > 0:
             return "The intervals are NaN, for the same reason."
         if self._robust and not (unit := _measured_unit(objective, here, matrix)) >= 0:
@@ -148,18 +146,6 @@ class Intervals:
             end, how = _find_end(valley, start, known, index, guess, unsure=unsure)
             self._ends[index, side] = end * scales.item(index), how
         return ""
-
-
-def _unit(objective: Objective, here: Sample, kind: Covariance) -> tuple[float, float]:
-    """The change in F that is one unit of log-likelihood, and that unit's degrees of freedom."""
-    if not isinstance(objective, SquaresObjective):
-        return 2.0 if kind == "chi2" else 1.0, math.inf
-    if kind != "residuals":
-        return 1.0, math.inf
-    free, freedom = objective.inside(here.x), objective.function.count
-    if free.any():
-        freedom -= len(objective.jacobian(here.x).axes(free).firm)
-    return 2 * here.fun / max(freedom, 1), freedom
 
 
 def _measured_unit(objective: Objective, here: Sample, matrix: Array) -> float:

@@ -118,7 +118,7 @@ def _plain(kind, rng):
 
 
 class Planted:
-    """A plain problem as a user might write it: x = units (d + origin), and likewise F and each row.
+    """A plain problem as a user might write it: x = units (d + origin), and so for F and each row.
 
     Attributes:
         tags: Its kind, and the disguises that it wears.

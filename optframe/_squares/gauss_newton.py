@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._curvature.model import Axis, Model
-from optframe._curvature.sparse_gauss_newton import sparse_model
 from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
+from optframe._squares.sparse_gauss_newton import sparse_model
 from optframe._values.arrays import Array, Mask, every, norm, unequal_weights
+from optframe._values.quadratic_model import Axis, Model
 
 # J'J serves while S is below this share of it. It takes a share of 1 to hide a saddle.
 _MOST_OF_S = 0.75

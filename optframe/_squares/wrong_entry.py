@@ -1,12 +1,13 @@
-"""Finds a wrong entry of a sparse Jacobian, or one that its pattern lacks, in O(log n) calls."""
+"""Finds a wrong entry of a Jacobian, or one that its pattern lacks."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._derivatives.squares import SquaresObjective
-from optframe._values.arrays import Array, unequal_weights
+from optframe._values.arrays import Array, row_norms, unequal_weights
+from optframe._values.diagnosis import HARMLESS, Diagnosis, Fault
 
 # A change in a residual is not called wrong if it is out by less than this share.
 _RTOL = 1e-3
@@ -14,14 +15,27 @@ _RTOL = 1e-3
 _SUSPECTS = 3
 
 
-class WrongEntry(NamedTuple):
-    """``excess`` is its error over what is allowed."""
+def wrong_column(objective: SquaresObjective, sample: Sample) -> Diagnosis | None:
+    """Compare a Jacobian that the user gave with differences. At a minimum J'r shows no error."""
+    given, measured = objective.jacobian(sample.x), objective.differenced(sample)
+    gaps = given.matrix - measured.matrix
+    allowed = _RTOL * np.maximum(given.norms, measured.norms) + 10 * measured.errors
+    # A column too slight to change the residuals is often too steep to be differenced.
+    allowed += HARMLESS * math.sqrt(2 * sample.fun) / objective.sizes(sample.x)
+    excess = np.where(measured.errors > 0, row_norms(gaps.T) / allowed, 0.0)
+    if not excess[column := int(np.argmax(np.nan_to_num(excess)))] > 1:
+        return None
+    row = int(np.argmax(np.abs(gaps[:, column])))
+    unit = 1.0 if objective.scale is None else objective.scale[column]
+    detail = (
+        f"in the Jacobian, the derivative of the residual at index {row} by "
+        f"{objective.layout.name(column)} is given as {given.matrix[row, column] / unit:.6g}, but "
+        f"measures {measured.matrix[row, column] / unit:.6g}"
+    )
+    return Diagnosis(Fault.WRONG_GRADIENT, detail, float(1 / excess[column]))
 
-    detail: str
-    excess: float
 
-
-def wrong_entry(objective: SquaresObjective, sample: Sample) -> WrongEntry | None:
+def wrong_entry(objective: SquaresObjective, sample: Sample) -> Diagnosis | None:
     """Move all variables at once, and then ever fewer of those that the worst residual blames."""
     x, residuals = sample.x, objective.residuals(sample.x)
     jacobian = objective.jacobian(x)
@@ -48,7 +62,8 @@ def wrong_entry(objective: SquaresObjective, sample: Sample) -> WrongEntry | Non
             others = np.delete(columns, pattern.columns[pattern.rows == row])
             if excess[row] > 1 and (own := float(compare(others)[0][row])) > 1:
                 cause = "depends on a variable that jac_sparsity leaves out"
-                return WrongEntry(f"the residual at index {row} {cause}", own)
+                detail = f"the residual at index {row} {cause}"
+                return Diagnosis(Fault.WRONG_GRADIENT, detail, 1 / own)
         return None
     while columns.size > 1:
         halves = [(half, compare(half)) for half in np.array_split(columns, 2)]
@@ -61,4 +76,4 @@ def wrong_entry(objective: SquaresObjective, sample: Sample) -> WrongEntry | Non
         f"{objective.layout.name(column)} is given as {given[row] / step:.6g}, but measures "
         f"{measured[row] / step:.6g}"
     )
-    return WrongEntry(detail, float(excess[row]))
+    return Diagnosis(Fault.WRONG_GRADIENT, detail, 1 / float(excess[row]))

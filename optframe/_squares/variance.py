@@ -1,4 +1,4 @@
-"""What stands in for the variance of the data in the covariance of a robust fit.
+"""The variance of the data, for the covariance of a fit, and what stands in for it under a loss.
 
 An M-estimate has the covariance E[psi^2] / E[psi']^2 inv(J'J). The softened Jacobian takes J's
 place here, rescaled by its mean weight, so that an outlier lends no parameter any precision.
@@ -11,11 +11,42 @@ import math
 import numpy as np
 
 from optframe._calls.loss import Loss
-from optframe._values.arrays import Array
+from optframe._calls.sample import Sample
+from optframe._derivatives.squares import SquaresObjective
+from optframe._values.arrays import Array, norm
 
 # A residual beyond this many of its stated errors is an outlier.
 _OUTLIER = 4.0
 _NODES = 200
+# The sum of squares is settled once a further step would remove less than this share of it.
+_SETTLED, _CHORD_STEPS = 1e-4, 3
+# If rounding is more than this share of the residuals, they are averaged over so many points.
+_BLURRED, _AVERAGED = 1e-3, 12
+
+
+def least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
+    """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
+    x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
+    for _ in range(_CHORD_STEPS):
+        weights, total = firm @ jacobian.transposed_times(residuals), float(residuals @ residuals)
+        if not weights @ weights > _SETTLED * total:
+            break
+        ahead = objective.clip(x - weights @ firm)
+        after = objective.residuals_at([ahead])[0]
+        if not after @ after < total:
+            break
+        x, residuals = ahead, after
+    eps = objective.floor.eps
+    if (
+        _BLURRED
+        < eps * float((jacobian.norms * np.abs(x)).max()) / (norm(residuals) or math.inf)
+        < 1
+    ):
+        # Each nearby point rounds differently, so their mean has less rounding error.
+        points = np.array([objective.clip(x + k * 1e3 * eps * x) for k in range(1, _AVERAGED + 1)])
+        changes = (jacobian.matrix @ (points - x).T).T
+        residuals = (objective.residuals_at(points) - changes).mean(axis=0)
+    return float(residuals @ residuals)
 
 
 def robust_variance(loss: Loss, residuals: Array, rank: int, *, known_errors: bool) -> float:

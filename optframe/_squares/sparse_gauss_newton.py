@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._curvature.model import Axis, Model
 from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, Mask, every, norm
+from optframe._values.quadratic_model import Axis, Model
 
 # A soft direction holds little of the gradient, so a verdict needs many digits of each solve.
 _TOLERANCE = 1e-9
