@@ -63,8 +63,11 @@ from optframe._end.survey import Survey
 from optframe._end.tolerance import ACCURACY
 from optframe._end.trigger import Trigger
 from optframe._model.ledger import Ledger
-from optframe._step.constrained import ConstrainedOperator
-from optframe._step.operator import Move
+from optframe._model.safeguards import Safeguards
+from optframe._step.constrained_progress import ConstrainedProgress
+from optframe._step.merit import Move
+from optframe._step.operator import Operator
+from optframe._step.penalty import PenaltyPath
 from optframe._step.progress import MOST_PATIENCE, Progress
 from optframe._values.arrays import same
 from optframe._values.diagnosis import Diagnosis, Fault
@@ -408,12 +411,15 @@ class ConstrainedTermination:
         self,
         iterates: Iterates,
         ledger: Ledger,
-        operator: ConstrainedOperator,
+        operator: Operator[Iterate, PenaltyPath],
+        progress: ConstrainedProgress,
+        safeguards: Safeguards,
         state: Callable[[], State[Any]],
         least_violation: Callable[[Iterates, Iterate], Restored],
     ) -> None:
         self._iterates, self._ledger, self._state = iterates, ledger, state
-        self._operator, self._progress = operator, operator.progress
+        self._operator, self._progress = operator, progress
+        self._safeguards = safeguards
         self._least_violation = least_violation
         self._pending: _Verdict | None = None
         self._level = self._progress.first.fun  # F where the last examination ended.
@@ -481,7 +487,7 @@ class ConstrainedTermination:
         start, move = reduced.sample(surface.start), None
         ending: Ending | None = _UNCONFIRMED
         if np.isfinite(reduced.gradient(start)).all():
-            progress = Progress(self._operator.limits, reduced, record, start)
+            progress = Progress(self._safeguards, reduced, record, start)
             hand_over(self._progress, surface, progress)
             wording = SurfaceWording(self._iterates.objective, surface)
             inner = Termination(reduced, record, progress, start, self._state, wording)

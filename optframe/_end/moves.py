@@ -9,7 +9,7 @@ from optframe._curvature.noise import update_noise
 from optframe._curvature.trend import follow_trend
 from optframe._derivatives.objective import Objective
 from optframe._end.tolerance import ALL_BUT_ZERO, NEAR
-from optframe._step.operator import Move
+from optframe._step.merit import Move
 from optframe._values.report import Event
 
 LOWEST = Event("restart", "a rejected trial or a probe was the lowest point")

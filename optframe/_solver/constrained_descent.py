@@ -15,8 +15,9 @@ from optframe._end.limits import make_limits
 from optframe._model.algorithm_model import AlgorithmModel, Walk
 from optframe._model.ledger import Ledger
 from optframe._solver.descent import Descent, first_sample
-from optframe._step.constrained import ConstrainedOperator
-from optframe._step.operator import stop_rule
+from optframe._step.constrained import PenaltyMerit
+from optframe._step.merit import stop_rule
+from optframe._step.operator import Operator
 from optframe._step.solver import Solver, default_method
 from optframe._values.arrays import Array
 from optframe._values.errors import UndefinedStart
@@ -40,9 +41,16 @@ class ConstrainedDescent(Descent):
     ) -> None:
         start = _first_iterate(iterates, x0)
         self._ledger, self.iterates = ledger, iterates
-        self.operator = operator = ConstrainedOperator(solver, iterates, ledger, start)
+        merit = PenaltyMerit(solver.safeguards, iterates, ledger, start)
+        self.operator = Operator(solver, merit, iterates.objective, ledger, start)
         self.termination = ConstrainedTermination(
-            iterates, ledger, operator, state, least_violation
+            iterates,
+            ledger,
+            self.operator,
+            merit.progress,
+            solver.safeguards,
+            state,
+            least_violation,
         )
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
         self._move = None

@@ -13,8 +13,9 @@ from optframe._end.ending import ConstrainedTermination, Termination
 from optframe._end.limits import Limits
 from optframe._model.algorithm_model import AlgorithmModel, Walk
 from optframe._model.ledger import Ledger
-from optframe._step.constrained import ConstrainedOperator
-from optframe._step.operator import LineSearchOperator, Move, stop_rule
+from optframe._step.merit import Move, stop_rule
+from optframe._step.operator import Operator
+from optframe._step.plain import PlainMerit
 from optframe._step.solver import Solver
 from optframe._values.arrays import Array
 from optframe._values.errors import UndefinedStart
@@ -25,7 +26,7 @@ from optframe._values.status import Ending, Status
 class Descent:
     """Joins the three jobs: the operator takes the steps, and the ending decides between them."""
 
-    operator: LineSearchOperator | ConstrainedOperator
+    operator: Operator[Any, Any]
     termination: Termination | ConstrainedTermination
 
     def __init__(
@@ -38,8 +39,9 @@ class Descent:
     ) -> None:
         start = first_sample(objective, x0)
         self._ledger, self._objective = ledger, objective
-        self.operator = operator = LineSearchOperator(solver, objective, ledger, start)
-        self.termination = Termination(objective, ledger, operator.progress, start, state)
+        merit = PlainMerit(solver.safeguards, objective, ledger, start)
+        self.operator = Operator(solver, merit, objective, ledger, start)
+        self.termination = Termination(objective, ledger, merit.progress, start, state)
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
         self._move: Move | None = None
 
@@ -80,7 +82,8 @@ class Descent:
         return decision
 
     def _successor(self, here: Sample) -> Sample:
-        return self.operator.successor(here, self._move)
+        after: Sample = self.operator.successor(here, self._move)
+        return after
 
 
 def first_sample(objective: Objective, x0: Array) -> Sample:

@@ -5,7 +5,6 @@ import math
 import attrs
 import numpy as np
 
-from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates, onto_bounds
 from optframe._step.path import Path, Trial
 from optframe._values.arrays import Array, norm, same
@@ -80,7 +79,7 @@ class PenaltyPath(Path):
         """The penalty function has a corner wherever a constraint is met."""
         return step > 0
 
-    def with_gradient(self, trial: Trial) -> Sample:
+    def with_gradient(self, trial: Trial) -> Iterate:
         """A trial's point, with its derivatives and its model."""
         assert isinstance(trial.sample, Iterate)
         if trial.sample.gradient_norm == math.inf:

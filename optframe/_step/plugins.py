@@ -25,6 +25,7 @@ from optframe._values.condition import Condition, Transition
 from optframe._values.direction import Direction, Restart
 from optframe._values.errors import PluginError, ProtocolError, Unsuitable
 from optframe._values.point import Point
+from optframe._values.report import Event
 from optframe._values.step import Step
 
 Answer = TypeVar("Answer")
@@ -56,10 +57,14 @@ class Plugins:
         self.direction_name = self._outer_direction = direction_name
         self.step_name = self._outer_step = step_name
         self.label = f"{direction_name}/{step_name}"
-        self.restart(point)
+        self._start(point)
 
-    def restart(self, point: Point) -> None:
-        """Give both plugins fresh memory."""
+    def restart(self, point: Point, reason: str) -> None:
+        """Give both plugins fresh memory, and record why."""
+        self._ledger.event(Event("restart", reason))
+        self._start(point)
+
+    def _start(self, point: Point) -> None:
         self._propose: Callable[[Point], object] = _forgotten  # Free the old memory first.
         self._propose = self._call(
             self._outer_direction, lambda: checked_memory(self._direction.start(point), "propose")
