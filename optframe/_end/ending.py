@@ -60,8 +60,8 @@ from optframe._end.moves import down_trend, to_lowest, to_origin
 from optframe._end.profile import Profiles
 from optframe._end.search import Outcome, search
 from optframe._end.survey import Survey
-from optframe._end.tolerance import ACCURACY
 from optframe._end.trigger import Trigger
+from optframe._end.wording import Reporter
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
 from optframe._step.constrained_progress import ConstrainedProgress
@@ -123,7 +123,7 @@ class Situation(NamedTuple):
     may_be_constant: bool = False
 
 
-class _Pending(NamedTuple):
+class _Success(NamedTuple):
     """A success that waits for the run to step to its point, unless it is then asked for more."""
 
     at: Sample
@@ -164,14 +164,13 @@ class Termination:
         wording: messages.Wording | None = None,
     ) -> None:
         self._objective = objective
-        self._wording = wording or messages.Wording(objective)
+        self._report = Reporter(objective, ledger, progress, wording or messages.Wording(objective))
         self._ledger = ledger
         self._progress = progress
         self._state = state
         self._trigger = Trigger(objective, progress, start)
         self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
         self._next_doubt = _DISAGREEMENTS
-        self._pending: _Pending | None = None
         self.minimum: Outcome | None = None
 
     def decide(self, here: Sample, limits: Limits, stalled: bool, move: Move | None) -> Decision:
@@ -188,6 +187,10 @@ class Termination:
         if met is None and self._ledger.steps >= limits.max_iter:
             met = out_of_iterations(limits.max_iter)
         stuck = stalled or self._progress.idle_steps >= self._patience
+        if move is not None and move.to is here:
+            if isinstance(found := move.verdict, _Success) and found.allowed == allowed:
+                return self._success(here, found.minimum)
+            move = None
         decision = move or self._review(here, allowed, stuck, met is not None)
         return decision if met is None or isinstance(decision, Ending) else met
 
@@ -199,8 +202,9 @@ class Termination:
             decision = move or self._examine(now, suspect=now.stuck)
         if not isinstance(decision, Move):
             return None, decision
-        pending = self._pending
-        return decision, pending and self._success(pending.at, pending.minimum)
+        if not isinstance(found := decision.verdict, _Success):
+            return decision, None
+        return decision, self._success(found.at, found.minimum)
 
     @property
     def lingers(self) -> bool:
@@ -223,17 +227,13 @@ class Termination:
         objective = self._objective
         fallible = objective.given or objective.patterned
         if self._progress.disagrees or (fallible and objective.contradicted(here)):
-            diagnosis = self._noted(diagnose(objective, here, look_aside=True))
+            diagnosis = self._report.noted(diagnose(objective, here, look_aside=True))
             if diagnosis.fault in (Fault.KINK, Fault.WRONG_GRADIENT):
-                return self._faulty(diagnosis, stuck=False)
-        return to_lowest(objective, here) or self._with_remarks(here, met)
+                return self._report.faulty(diagnosis, stuck=False)
+        return to_lowest(objective, here) or self._report.with_remarks(here, met)
 
     def _review(self, here: Sample, allowed: float | None, stuck: bool, last: bool) -> Decision:
         """Examine the point if the run is stuck or looks done. Most steps leave at no cost."""
-        if (pending := self._pending) is not None:
-            self._pending = None
-            if pending.at is here and pending.allowed == allowed:
-                return self._success(here, pending.minimum)
         objective, progress = self._objective, self._progress
         if stuck or self._trigger.fires(here, allowed):
             with objective.probing(here.x):
@@ -254,7 +254,7 @@ class Termination:
             update_noise(objective, here)
             update_roughness(objective, here, self._progress.fall(here), effort=2)
             return None
-        diagnosis = self._noted(diagnose(objective, here, look_aside=False))
+        diagnosis = self._report.noted(diagnose(objective, here, look_aside=False))
         at_fault = diagnosis.fault is Fault.WRONG_GRADIENT or diagnosis.slope_error > 0
         return self._examine(now, suspect=True) if at_fault else None
 
@@ -264,7 +264,7 @@ class Termination:
         lingers = self._trigger.lingers
         found = measure(objective, progress, here, now.allowed, suspect=suspect, lingers=lingers)
         if isinstance(found, Diagnosis):
-            return self._faulty(found, stuck=now.stuck)
+            return self._report.faulty(found, stuck=now.stuck)
         if found.in_funnel:
             self._ledger.violation(self._ledger.bounded_below, 0.0, messages.FUNNEL)
             return Ending(Status.STALLED, messages.FUNNEL)
@@ -280,7 +280,7 @@ class Termination:
             self._trigger.goes_on(reached.tolerance)
             # If there is no move, F falls on into a place where it has no gradient.
             undefined = Diagnosis(Fault.UNDEFINED, safety=0.0)
-            return to_lowest(objective, here, _ESCAPE) or self._faulty(undefined, stuck=True)
+            return to_lowest(objective, here, _ESCAPE) or self._report.faulty(undefined, stuck=True)
         if found.diagnosis is None and not outcome.confirmed:
             return self._examine(now, suspect=True)
         return self._conclude(now, found, outcome, survey)
@@ -290,8 +290,8 @@ class Termination:
     ) -> Decision:
         """No lower point was found. Decide whether that is because x is a minimum."""
         objective, here, diagnosis = self._objective, now.here, found.diagnosis
-        if diagnosis is not None and self._noted(diagnosis).fault and not outcome.confirmed:
-            return self._faulty(diagnosis, stuck=now.stuck)
+        if diagnosis is not None and self._report.noted(diagnosis).fault and not outcome.confirmed:
+            return self._report.faulty(diagnosis, stuck=now.stuck)
         if self._noise_limited(outcome):
             move, arrived = down_trend(objective, here)
             return self._finish(now, move, None) if arrived else move
@@ -312,7 +312,7 @@ class Termination:
         self._ledger.violation(self._ledger.descent, 0.0, messages.NO_STEP)
         inexact = diagnosis is not None and diagnosis.slope_error > 0
         message = messages.no_descent(reached.left, inexact=inexact)
-        return self._with_remarks(here, Ending(Status.STALLED, message))
+        return self._report.with_remarks(here, Ending(Status.STALLED, message))
 
     def _noise_limited(self, outcome: Outcome) -> bool:
         """Whether noise hides from differences of F what a fit to many points would find."""
@@ -320,73 +320,18 @@ class Termination:
         fits = outcome.model.free.any() and at.x.size <= MOST_VARIABLES
         if not (self._objective.from_values and fits) or at.fun == 0:
             return False
-        least = max(self._rounding(at), tolerance.limit, left / _NOISE_LEVELS)
+        least = max(self._report.rounding(at), tolerance.limit, left / _NOISE_LEVELS)
         return tolerance.floor.noise > least
 
     def _finish(self, now: Situation, move: Move | None, minimum: Outcome | None) -> Decision:
         """Succeed, after one last ``move`` if there is one."""
         if move is None or now.last:
             return self._success(now.here, minimum)
-        self._pending = _Pending(move.to, now.allowed, minimum)
-        return move
+        return attrs.evolve(move, verdict=_Success(move.to, now.allowed, minimum))
 
     def _success(self, here: Sample, minimum: Outcome | None) -> Ending:
-        """``minimum`` is None at the bottom of a trend."""
-        objective, ledger, self.minimum = self._objective, self._ledger, minimum
-        if minimum is None or minimum.survey is None:
-            return self._with_remarks(here, Ending(Status.PRECISION_LIMIT, messages.FLOOR))
-        model, reached, survey = minimum.model, minimum.reached, minimum.survey
-        tolerance = reached.tolerance
-        left, limit = max(reached.left, tolerance.unseen), tolerance.limit
-        ledger.local_minimum.note(max(limit / left, 1.0) if left > 0 else math.inf)
-        ledger.local_minimum.detail = messages.tested(model)
-        accurate = tolerance.allowed is None and max(reached.length, minimum.shift) <= ACCURACY
-        if accurate or tolerance.vanished or left <= limit:
-            # The steps of a partial model leave about as much as they gain.
-            left = left if model.complete else max(left, model.decrease)
-            # At a singular minimum of 0, the model promises only a part of F.
-            singular = tolerance.vanished and (model.weak or not reached.met)
-            left = max(left, abs(here.fun)) if singular else left
-            status, sentences = Status.CONVERGED, [self._wording.minimum(here, model, left)]
-        else:
-            inexact = minimum.inexact and objective.given
-            status = Status.PRECISION_LIMIT
-            sentences = [messages.precision_limit(here, inexact=inexact)]
-        if survey.runaway is not None:
-            sentences = [self._wording.runaway(here, survey.runaway)]
-            ledger.violation(ledger.bounded_below, 0.0, sentences[0])
-        elif survey.flat:
-            sentences.append(self._wording.flat(here, model, survey.flat))
-        return self._with_remarks(here, Ending(status, " ".join(sentences)))
-
-    def _faulty(self, diagnosis: Diagnosis, *, stuck: bool) -> Ending:
-        ledger, message = self._ledger, messages.fault(diagnosis)
-        ledger.violation(ledger.smooth, diagnosis.safety, message)
-        if stuck:
-            ledger.violation(ledger.descent, 0.0, messages.NO_STEP)
-        wrong = diagnosis.fault is Fault.WRONG_GRADIENT
-        return Ending(Status.BAD_GRADIENT if wrong else Status.STALLED, message)
-
-    def _noted(self, diagnosis: Diagnosis) -> Diagnosis:
-        """Record a test of smoothness that F has passed."""
-        if diagnosis.fault is None:
-            self._ledger.smooth.note(diagnosis.safety)
-        return diagnosis
-
-    def _rounding(self, here: Sample) -> float:
-        """The most noise that rounding errors inside F could add up to."""
-        floor = self._objective.floor._replace(noise=0.0)
-        span = abs(here.fun) + self._progress.fall(here)
-        return max(1e-12, 10 * floor.eps) * span + 10 * floor.worst_error(here.fun)
-
-    def _with_remarks(self, here: Sample, ending: Ending) -> Ending:
-        """Name the active bounds, and any noise that neither rounding nor the user accounts for."""
-        objective, floor = self._objective, self._objective.floor
-        sentences = [ending.message, self._wording.bounds(here)]
-        if floor.noise > (expected := self._rounding(here) + 3 * objective.given_noise):
-            sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))
-            self._ledger.violation(self._ledger.smooth, expected / floor.noise, sentences[-1])
-        return Ending(ending.status, " ".join(filter(None, sentences)))
+        self.minimum = minimum
+        return self._report.success(here, minimum)
 
 
 class _Verdict(NamedTuple):
@@ -421,7 +366,6 @@ class ConstrainedTermination:
         self._operator, self._progress = operator, progress
         self._safeguards = safeguards
         self._least_violation = least_violation
-        self._pending: _Verdict | None = None
         self._level = self._progress.first.fun  # F where the last examination ended.
         self._lowest, self._futile, self._lingers = math.inf, 0, False
         self._next_test = _FIRST_TEST
@@ -445,7 +389,10 @@ class ConstrainedTermination:
         stuck = stalled or self._progress.idle_steps >= _PATIENCE
         allowed = _allowed(limits, self._state)
         now = Situation(here, allowed, stuck, last=met is not None, may_be_constant=True)
-        decision = move or self._verdict(now) or self._review(now, here)
+        if move is not None and move.to is here:
+            decision = self._verdict(now, move.verdict) or self._review(now, here)
+        else:
+            decision = move or self._review(now, here)
         return decision if met is None or isinstance(decision, Ending) else met
 
     def _review(self, now: Situation, here: Iterate) -> Decision:
@@ -509,10 +456,10 @@ class ConstrainedTermination:
             ending = ending or _UNCONFIRMED
         elif ending and not (ending.status.success or now.stuck):
             ending = None  # The steps may yet get past whatever is in the way.
-        self._pending = None if ending is None else _Verdict(after, now.allowed, ending, record)
+        verdict = None if ending is None else _Verdict(after, now.allowed, ending, record)
         if after is now.here:
-            return self._verdict(now)
-        return Move(after, 0.0, _PROJECTED) if move is None else attrs.evolve(move, to=after)
+            return self._verdict(now, verdict)
+        return attrs.evolve(move or Move(after, 0.0, _PROJECTED), to=after, verdict=verdict)
 
     def _restore(self, now: Situation, here: Iterate) -> Decision:
         """Go on from a feasible point if one can be found, and otherwise say why there is none."""
@@ -537,8 +484,12 @@ class ConstrainedTermination:
             ending = Ending(Status.INFEASIBLE, message)
         else:
             ending = Ending(Status.STALLED, messages.not_restored(iterates.constraints, after))
-        self._pending = _Verdict(after, now.allowed, ending, Ledger("off", []))
-        return self._verdict(now) if after is now.here else Move(after, 0.0, _RESTORED)
+        verdict = _Verdict(after, now.allowed, ending, Ledger("off", []))
+        return (
+            self._verdict(now, verdict)
+            if after is now.here
+            else Move(after, 0.0, _RESTORED, verdict)
+        )
 
     def _gains_nothing(self, at: Iterate, resolution: float) -> bool:
         """Whether the ending has now led too often to no lower feasible point."""
@@ -554,10 +505,9 @@ class ConstrainedTermination:
         self._ledger.violation(self._ledger.smooth, 0.0, message)
         return Ending(Status.BAD_GRADIENT, message)
 
-    def _verdict(self, now: Situation) -> Ending | None:
+    def _verdict(self, now: Situation, pending: object) -> Ending | None:
         """The ending that was waiting for this point, unless the run is now asked for more."""
-        pending, self._pending = self._pending, None
-        if pending is None or pending.at is not now.here or pending.allowed != now.allowed:
+        if not isinstance(pending, _Verdict) or pending.allowed != now.allowed:
             return None
         self._ledger.absorb(pending.record)
         return self._named(pending.at, pending.ending)

@@ -13,8 +13,8 @@ from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
 from optframe._end.tolerance import ACCURACY, SETTLED, SMALL, Tolerance
-from optframe._step import repair
-from optframe._step.path import Path, SearchExhausted
+from optframe._line import repair
+from optframe._line.path import Path, SearchExhausted
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array
 from optframe._values.direction import Direction
@@ -132,7 +132,7 @@ def _take(
     objective: Objective, progress: Progress, now: Polished, *, near: Sample
 ) -> tuple[Sample, float] | None:
     """The point that a step leads to, and the change in F. One that matters is searched for."""
-    path = Path(objective, progress, now.at, Direction(progress.bounded(now.at, now.step)))
+    path = Path(objective, progress.watch, now.at, Direction(progress.bounded(now.at, now.step)))
     if not path.slope0 < 0:
         return None
     after = path.sample(path.trial(1.0))

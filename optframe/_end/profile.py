@@ -140,6 +140,6 @@ class Profiles:
             farther = objective.nearby(here, offset)
             if not farther.fun < trial.fun - resolution:
                 break
-            progress.divergence.check(farther, progress.travelled + np.abs(offset).sum())
+            progress.watch(farther, np.abs(offset).sum())
             trial = farther
         return trial

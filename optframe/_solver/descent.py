@@ -70,7 +70,6 @@ class Descent:
         ledger.iteration = ledger.steps + 1
         moved = self._walk.advance()
         ledger.steps += moved
-        self._move = None
         return moved
 
     def decide(self, limits: Limits, *, stalled: bool = False) -> Ending | None:
@@ -79,6 +78,8 @@ class Descent:
         if isinstance(decision, Move):
             self._move = decision
             return None
+        if self._move is not None and self._move.to is self.here:
+            self._move = None
         return decision
 
     def _successor(self, here: Sample) -> Sample:

@@ -11,12 +11,12 @@ import numpy as np
 
 from optframe._constraints import quadratic
 from optframe._constraints.iterate import Iterate, Iterates
+from optframe._line import repair
+from optframe._line.path import Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step import repair
 from optframe._step.constrained_progress import ConstrainedProgress
 from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
-from optframe._step.path import Trial
 from optframe._step.penalty import Penalty, PenaltyPath
 from optframe._step.plugins import Plugins
 from optframe._values.arrays import norm

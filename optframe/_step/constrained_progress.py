@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from optframe._constraints.iterate import Iterate, Iterates
+from optframe._line.horizon import Horizon
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step.divergence import DivergenceCheck
 from optframe._step.progress import contradicts
 from optframe._values.arrays import norm
 
@@ -36,7 +36,7 @@ class ConstrainedProgress:
         self, limits: Safeguards, iterates: Iterates, ledger: Ledger, start: Iterate
     ) -> None:
         self._iterates, self._ledger, self.first = iterates, ledger, start
-        self._divergence = DivergenceCheck(limits, start.plain, ledger.bounded_below)
+        self._horizon = Horizon.around(start.plain, limits)
         self._gradient_limit = limits.max_gradient * max(1.0, norm(start.model.jac))
         self._highest = self._lowest = start.fun
         self._violations = deque([start.violations], maxlen=_WINDOW + 1)
@@ -61,7 +61,8 @@ class ConstrainedProgress:
         self._iterates.learn_curvature(before, after)
         # Outside the constraints, F may well fall without limit.
         if self._iterates.feasible(after):
-            self._divergence.check(after, max(norm(after.x), 1.0))
+            ledger.bounded_below.note(self._horizon.safety(after, max(norm(after.x), 1.0)))
+            self._horizon.watch(after)
 
     def judge(self, change: float, resolution: float, length: float) -> None:
         """Note whether a searched step, of some ``length`` along its path, made plain progress."""

@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 import attrs
 
 from optframe._calls.sample import Sample
+from optframe._line.path import Path, Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step.path import Path, Trial
 from optframe._step.plugins import Plugins
 from optframe._values.direction import Direction
 from optframe._values.report import Event
@@ -26,11 +26,13 @@ class Move:
     Attributes:
         change: The change in F, measured from slopes if it is lost in rounding.
         event: What the report says of it. A restart also gives the plugins fresh memory.
+        verdict: What the ending has found of that point, if the run is to end there.
     """
 
     to: Sample
     change: float
     event: Event
+    verdict: object = None
 
 
 def stop_rule(sample: Sample) -> tuple[float, ...]:

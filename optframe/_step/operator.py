@@ -4,10 +4,10 @@ import math
 from typing import Generic, cast
 
 from optframe._derivatives.objective import Objective
+from optframe._line import repair
+from optframe._line.path import SearchExhausted, Trial
 from optframe._model.ledger import Ledger
-from optframe._step import repair
 from optframe._step.merit import At, Line, Merit, Move
-from optframe._step.path import SearchExhausted, Trial
 from optframe._step.plugins import Plugins
 from optframe._step.solver import Solver
 from optframe._values.condition import Transition

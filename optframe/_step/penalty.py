@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from optframe._constraints.iterate import Iterate, Iterates, onto_bounds
-from optframe._step.path import Path, Trial
+from optframe._line.path import Path, Trial
 from optframe._values.arrays import Array, norm, same
 from optframe._values.direction import Direction
 

@@ -7,13 +7,13 @@ import attrs
 from optframe._calls.sample import Sample
 from optframe._curvature.noise import update_noise
 from optframe._derivatives.objective import Objective
+from optframe._line import repair
+from optframe._line.curve import CurvedPath
+from optframe._line.path import Path, Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards, unit_free_cosine
-from optframe._step import repair
 from optframe._step.creep import Window
-from optframe._step.curve import CurvedPath
 from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
-from optframe._step.path import Path, Trial
 from optframe._step.plugins import Plugins
 from optframe._step.progress import Progress
 from optframe._values.arrays import Array, norm
@@ -186,8 +186,10 @@ class PlainMerit(Merit[Sample, Path]):
 
     def _along(self, here: Sample, proposal: Direction) -> Path:
         if proposal.curve is None and not proposal.negative_curvature:
-            return Path(self._objective, self.progress, here, proposal)
-        return CurvedPath(self._objective, self.progress, here, proposal, self._limits.min_cosine)
+            return Path(self._objective, self.progress.watch, here, proposal)
+        return CurvedPath(
+            self._objective, self.progress.watch, here, proposal, self._limits.min_cosine
+        )
 
     def _usable(self, path: Path, trial: Trial) -> Trial | None:
         """``trial``, shortened if its gradient is undefined, or it lies on a plateau."""

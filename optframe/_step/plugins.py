@@ -7,6 +7,7 @@ from typing import NoReturn, TypeVar
 import attrs
 
 from optframe._derivatives.objective import Objective
+from optframe._line.path import Path
 from optframe._model.ledger import Ledger
 from optframe._step.answers import (
     WrongAnswer,
@@ -17,7 +18,6 @@ from optframe._step.answers import (
     checked_step,
     checked_vector,
 )
-from optframe._step.path import Path
 from optframe._step.solver import Solver, plugin_names
 from optframe._step.wrapping import InnerCall, author, noting
 from optframe._values.arrays import Array

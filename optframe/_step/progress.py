@@ -9,10 +9,11 @@ from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.lengths import compact
 from optframe._derivatives.objective import Objective
+from optframe._line.horizon import Horizon
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step.divergence import DivergenceCheck
 from optframe._values.arrays import EPS, Array, norm
+from optframe._values.status import Halt, Status
 
 MOST_PATIENCE = 100
 """No run goes on unexamined after so many idle steps. A tiny step counts as several."""
@@ -62,7 +63,7 @@ class Progress:
         self._flattest = start.gradient_norm
         size, length = start.x.size, norm(start.x)
         self._longest = max(min(0.1 * length, 0.5) or 0.5, 1e-6 * length)
-        self.divergence = DivergenceCheck(limits, start, ledger.bounded_below)
+        self.horizon = Horizon.around(start, limits)
         self.steps = self.idle_steps = self.disagreements = 0
         self.first_fun = start.fun
         self.first_x = compact(start.x)
@@ -121,6 +122,14 @@ class Progress:
             self.idle_steps += MOST_PATIENCE  # F would have shown what the slopes have claimed.
         else:
             self._count_idleness(before, after, finest, visible=visible)
+
+    def watch(self, sample: Sample, distance: float) -> None:
+        """Halt if a new lowest point, at a ``distance`` from the last, is beyond the horizon."""
+        self._ledger.bounded_below.note(
+            safety := self.horizon.safety(sample, self.travelled + distance)
+        )
+        if safety < 1:
+            raise Halt(Status.UNBOUNDED)
 
     def inherit(self, steps: int, fall: float, longest: float, x: Array, jac: Array) -> None:
         """Go on from a run that began at ``x`` with the gradient ``jac``, in other coordinates."""

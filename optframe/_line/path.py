@@ -8,7 +8,7 @@ import numpy as np
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
-from optframe._step.progress import Progress
+from optframe._line.horizon import Watch
 from optframe._values.arrays import Array, norm, read_only, same
 from optframe._values.direction import Direction
 from optframe._values.point import Point
@@ -61,10 +61,10 @@ class Path:
     _longest = math.inf
 
     def __init__(
-        self, objective: Objective, progress: Progress, here: Sample, proposal: Direction
+        self, objective: Objective, watch: Watch, here: Sample, proposal: Direction
     ) -> None:
         self._objective = objective
-        self._progress = progress
+        self._watch = watch
         self.start = here
         self.trials: dict[float, Trial] = {}
         self.origin = origin = here.point
@@ -207,7 +207,7 @@ class Path:
             return Sample(x, math.inf)
         sample = self._objective.sample(x)
         if sample.fun < self.start.level:
-            self._progress.divergence.check(sample, self._progress.travelled + distance)
+            self._watch(sample, distance)
         return sample
 
     def _heading(self, trial: Trial) -> Array | None:

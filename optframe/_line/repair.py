@@ -2,7 +2,7 @@
 
 import math
 
-from optframe._step.path import Path, Trial
+from optframe._line.path import Path, Trial
 
 FRACTION = 1e-4
 """The share of the predicted decrease that the core's own steps must deliver."""

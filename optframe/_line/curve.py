@@ -13,9 +13,9 @@ import numpy as np
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
+from optframe._line.horizon import Watch
+from optframe._line.path import Path, Trial, feasible
 from optframe._model.safeguards import unit_free_cosine
-from optframe._step.path import Path, Trial, feasible
-from optframe._step.progress import Progress
 from optframe._values.arrays import Array, norm, read_only, same
 from optframe._values.direction import Direction
 
@@ -32,12 +32,12 @@ class CurvedPath(Path):
     def __init__(
         self,
         objective: Objective,
-        progress: Progress,
+        watch: Watch,
         here: Sample,
         proposal: Direction,
         min_cosine: float,
     ) -> None:
-        super().__init__(objective, progress, here, proposal)
+        super().__init__(objective, watch, here, proposal)
         self._min_cosine = min_cosine
         self._unit_length = norm(proposal.vector)
         self._displacements = {1.0: self.vector}
