@@ -44,6 +44,25 @@ class Setting:
     executor: Executor | None
 
 
+@attrs.define(eq=False)
+class Tally:
+    """What the calls of one run have come to. Copies of its objective share this.
+
+    Attributes:
+        best: The lowest point so far, and ``best_with_gradient`` the lowest that has a gradient.
+        last: The latest point, so that it is not evaluated twice.
+        raised: What the user's code raised, so that no plugin is blamed for it.
+    """
+
+    nfev: int = 0
+    njev: int = 0
+    nhev: int = 0
+    best: Sample | None = None
+    best_with_gradient: Sample | None = None
+    last: Sample | None = None
+    raised: BaseException | None = None
+
+
 class Calls:
     """The calls of one run.
 
@@ -52,7 +71,6 @@ class Calls:
         region: Where F may be evaluated: the box, within ``max_step`` of the current point.
         recorder: The journal's part in ``recorded``.
         examined: The point around which the ending is probing, if it is.
-        raised: What the user's code raised, so that no plugin is blamed for it.
     """
 
     def __init__(self, source: Source, setting: Setting) -> None:
@@ -63,19 +81,22 @@ class Calls:
         self.floor = Floor(source.eps, noise=setting.noise)
         self.region = setting.box
         self.recorder: Recorder | None = None
-        self.raised: BaseException | None = None
         self.examined: Array | None = None
-        self.nfev = self.njev = self.nhev = 0
+        self.tally = Tally()
         self.max_evals = self.deadline = math.inf
         self._guess = PrecisionGuess()
-        self._last: Sample | None = None
         self._probes: dict[bytes, Sample] = {}
         self._probing = False
+
+    @property
+    def nfev(self) -> int:
+        """The calls of F so far."""
+        return self.tally.nfev
 
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
         if self._probes:
-            self._probes = {}
+            self._probes.clear()
         if self.max_step is not None:
             self.region = Box.around(x, self.max_step, self.box)
 
@@ -128,14 +149,14 @@ class Calls:
         try:
             return compute() if self.recorder is None else self.recorder(kind, request, compute)
         except BaseException as error:
-            self.raised = error
+            self.tally.raised = error
             raise
 
     def afford(self, evaluations: int) -> None:
         """End the run unless the budgets allow this many more evaluations."""
-        if self.nfev + evaluations > self.max_evals:
+        if self.tally.nfev + evaluations > self.max_evals:
             raise Halt(Status.MAX_EVALS)
-        if self.deadline < math.inf and self.nfev and time.perf_counter() >= self.deadline:
+        if self.deadline < math.inf and self.tally.nfev and time.perf_counter() >= self.deadline:
             raise Halt(Status.MAX_TIME)
 
     def to_user(self, x: Array) -> Array:
@@ -148,44 +169,44 @@ class Calls:
 
     def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
         """One call of F, with the gradient if the same call gives it."""
-        self._last = None  # Free its vectors before the user makes more.
+        self.tally.last = None  # Free its vectors before the user makes more.
         x.setflags(write=False)
-        self.nfev += 1
-        self.njev += self.paired
+        self.tally.nfev += 1
+        self.tally.njev += self.paired
         try:
             fun, jac = self.source.evaluate(x if self.scale is None else x * self.scale)
         except Rewind:
-            self.nfev -= 1
-            self.njev -= self.paired
+            self.tally.nfev -= 1
+            self.tally.njev -= self.paired
             raise
         except BaseException as error:
-            self.raised = error
+            self.tally.raised = error
             raise
-        if self._guess.undecided or self.source.eps > self.floor.eps:
+        if self._guess.undecided or max(self.source.eps, self._guess.eps) != self.floor.eps:
             self._learn_precision([fun])
         return self._keep(x, fun), jac if jac is None or self.scale is None else jac * self.scale
 
     def _keep(self, x: Array, fun: float) -> Sample:
-        self._last = Sample(x, fun if fun == fun else math.inf)
+        sample = self.tally.last = Sample(x, fun if fun == fun else math.inf)
         if self._probing:
-            self._probes[x.tobytes()] = self._last
-        return self._last
+            self._probes[x.tobytes()] = sample
+        return sample
 
     def _forget(self, x: Array) -> None:
-        self._last = None
+        self.tally.last = None
         if self._probes:
             self._probes.pop(x.tobytes(), None)
 
     def _known(self, x: Array) -> Sample | None:
-        if self._last is not None and same(x, self._last.x):
-            return self._last
+        if (last := self.tally.last) is not None and same(x, last.x):
+            return last
         return self._probes.get(x.tobytes()) if self._probing else None
 
     def _given_gradient(self, x: Array) -> Array:
         try:
             jac = self.source.gradient(self.to_user(x))
         except BaseException as error:
-            self.raised = error
+            self.tally.raised = error
             raise
         return jac if self.scale is None else jac * self.scale
 
@@ -202,10 +223,10 @@ class Calls:
 
     def _collect(self, count: int, answers: Iterable[float]) -> Array:
         self.afford(count)
-        self._last = None
-        self.nfev += count
+        self.tally.last = None
+        self.tally.nfev += count
         try:
             return np.array(list(answers))
         except BaseException as error:
-            self.raised = error
+            self.tally.raised = error
             raise

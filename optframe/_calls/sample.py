@@ -14,7 +14,6 @@ class Sample:
         jac: The whole gradient, once it is known.
         gradient_norm: The norm of the projected gradient. It is inf until a finite one is known.
         coarse: Whether ``jac`` comes from forward differences of F.
-        noise_measured: Whether the noise in F has been measured here.
         level: The lowest F accepted since F last rose, once this point is accepted.
         hidden: The change in F since ``level`` was set: too small for F to show, and measured
             from slopes.
@@ -26,7 +25,7 @@ class Sample:
     point: Point
     jac: Array | None = None
     gradient_norm = math.inf
-    coarse = noise_measured = False
+    coarse = False
     hidden = excess = 0.0
     merit: tuple[float, ...] | None = None
 

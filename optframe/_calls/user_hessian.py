@@ -50,7 +50,7 @@ class HessianFunctions:
         """One call of ``hess`` or ``hessp``, or its record."""
         self.calls.afford(0)
         answer = self.calls.recorded(kind, request, compute)
-        self.calls.nhev += 1
+        self.calls.tally.nhev += 1
         return answer
 
     def matrix(self, x: Array) -> Any:

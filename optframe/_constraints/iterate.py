@@ -163,7 +163,7 @@ class Iterates:
     def guess_curvature(self, at: Iterate) -> None:
         """Until a step shows it, F's scale is such that the fallback step is about x's size."""
         objective = self.objective
-        sizes = np.maximum(np.abs(at.x), objective.known.typical)
+        sizes = np.maximum(np.abs(at.x), objective.learned.typical)
         slope = norm(objective.gradient(at.plain) * sizes)
         self.curvature = max(slope, objective.floor.stiffness) or abs(at.fun) or 1.0
 
@@ -184,7 +184,7 @@ class Iterates:
         jac, jacobian = at.jac, at.jacobian
         assert jac is not None and jacobian is not None
         slopes = np.abs(jacobian) + self._bends
-        sizes = variable_sizes(at.x, objective.known.typical, self._seen, jac, slopes)
+        sizes = variable_sizes(at.x, objective.learned.typical, self._seen, jac, slopes)
         scales = np.abs(jacobian) @ sizes
         tolerances = constraints.tolerances(at.values, scales, slopes @ sizes)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)

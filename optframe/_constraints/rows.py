@@ -233,7 +233,7 @@ class ConstraintRows:
         try:
             yield
         except BaseException as error:
-            self._objective.raised = error
+            self._objective.tally.raised = error
             raise
 
 

@@ -23,7 +23,7 @@ def nearest_start(objective: Objective, constraints: ConstraintRows, x0: Array) 
         return x0
     matrix = np.vstack([own for _, own in blocks])
     lower, upper = np.hstack([block.limits(len(own)) for block, own in blocks])
-    values, sizes = matrix @ x0, np.maximum(np.abs(x0), objective.known.typical)
+    values, sizes = matrix @ x0, np.maximum(np.abs(x0), objective.learned.typical)
     rounding, ones = 4 * EPS * (np.abs(values) + np.abs(matrix) @ sizes), np.ones(values.size)
     rows = Rows(matrix, lower - values, upper - values, math.inf * ones, rounding, 10 * EPS * ones)
     rows = with_bounds(rows, x0, objective.box)

@@ -19,6 +19,7 @@ from optframe._calls.calls import Setting
 from optframe._constraints.basis import choose_basis
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._derivatives.differences import DifferencedObjective
+from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.stencil import Scheme
@@ -82,8 +83,9 @@ class Surface:
         else:
             scheme = Scheme(Differences("central"), box, size)
             reduced = DifferencedObjective(self, self.start, setting, scheme)
-        reduced.known.typical[:] = whole.known.typical
-        reduced.known.typical[self.basis.basic] = 1.0
+        typical = whole.learned.typical.copy()
+        typical[self.basis.basic] = 1.0
+        reduced.learned = Lengths(typical, typical)
         reduced.answer_with(PointQueries(reduced))
         return reduced
 

@@ -80,7 +80,7 @@ def _model(objective: Objective, here: Sample, free: Mask, axes: Block) -> Model
     """Newton's step in the axes that clearly curve upwards. The others are the weak ones."""
     # A curvature must stand out from its error, from those of the variables that the axis mixes,
     # and from F's scale across their sizes.
-    diagonal = axes.basis**2 @ np.where(free, np.fmax(objective.known.curvature, 0.0), 0.0)
+    diagonal = axes.basis**2 @ np.where(free, np.fmax(objective.learned.curvature, 0.0), 0.0)
     lengths = np.abs(axes.basis / objective.sizes(here.x)).max(axis=1)
     across = lengths * lengths * min(objective.scale_at(here.fun), objective.floor.stiffness)
     firm = axes.matrix > np.maximum(_CLEAR * axes.errors, WEAK * np.maximum(diagonal, across))

@@ -76,7 +76,7 @@ def _sampled(
         if hessians.error_along(point, point.hessian_times, vector) is not None:
             return Lanczos(objective, here, free, recent, budget=budget).measure(close)
     # If the floor has been measured and does not explain a misfit, the probes were too long.
-    for share in (1.0, 1e-3)[: 1 + here.noise_measured]:
+    for share in (1.0, 1e-3)[: 1 + (objective.noise_measured_at is here)]:
         differences = CheckedDifferences(
             objective, point, compact(share * objective.steps(here, 2))
         )

@@ -25,11 +25,10 @@ def probe_direction(objective: Objective, sample: Sample) -> Array:
 
 def update_noise(objective: Objective, sample: Sample) -> bool:
     """Measure the noise, once a point, and fit any differences to it. True if it has changed."""
-    if sample.noise_measured or objective.floor.rough:  # No roughness shows this close up.
+    # No roughness shows this close up.
+    if objective.noise_measured_at is sample or objective.floor.rough:
         return False
-    changed = objective.learn_noise(sample, measure_noise(objective, sample), rough=False)
-    sample.noise_measured = True
-    return changed
+    return objective.learn_noise(sample, measure_noise(objective, sample), rough=False)
 
 
 def measure_noise(objective: Objective, sample: Sample) -> float:

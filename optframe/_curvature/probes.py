@@ -136,7 +136,7 @@ class _Gradients:
     def _block(self, basis: Array, matrix: Array) -> Block:
         objective, here = self._objective, self._here
         floor, jac = objective.floor, here.point.jac
-        terms = np.abs(jac) + np.sqrt(np.fmax(objective.known.curvature * floor.stiffness, 0.0))
+        terms = np.abs(jac) + np.sqrt(np.fmax(objective.learned.curvature * floor.stiffness, 0.0))
         rounding = _ROUNDINGS * floor.eps * np.abs(basis) @ terms
         errors = np.abs(matrix - matrix.T) / 2 + _truncation(matrix) + np.diag(rounding)
         return Block(basis, basis @ jac, matrix, errors)

@@ -67,7 +67,7 @@ class _Trend:
         box = objective.box
         self._free = free = np.full(here.x.size, True) if box is None else box.lower < box.upper
         self.centre, self.rise = here.x, rise
-        curvature = objective.known.curvature
+        curvature = objective.learned.curvature
         radii = np.fmin(np.sqrt(2 * rise / curvature), _LONGEST_AXIS / 4 * objective.sizes(here.x))
         self._axes = np.diag(radii[free])
         self._samples = [here]

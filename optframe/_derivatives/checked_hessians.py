@@ -169,7 +169,7 @@ class CheckedHessians:
                 detail = f"The Hessian from {self._name} {fault}"
                 self._ledger.repair(self._row, safety, detail, self._name)
             except ConditionViolated as error:
-                self._objective.raised = error  # The plugin that asked for it is innocent.
+                self._objective.tally.raised = error  # The plugin that asked for it is innocent.
                 raise
 
 

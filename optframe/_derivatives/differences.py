@@ -36,7 +36,18 @@ class DifferencedObjective(Objective):
         self._scheme = scheme
         self._stencil: Stencil | None = None
         self.exact, self.from_values = scheme.complex, not scheme.complex
-        self._use_scheme(central=setting.noise > 0)
+        if setting.noise > 0:
+            scheme.refine()
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the differences are forward ones."""
+        return self.from_values and self._scheme.order == 1
+
+    @property
+    def gradient_cost(self) -> int:
+        """One or two calls for each variable that can move."""
+        return self._scheme.cost
 
     def stencil(self, sample: Sample) -> Stencil | None:
         """Central differences at ``sample`` with fitted steps, whatever formula gradients use."""
@@ -65,7 +76,7 @@ class DifferencedObjective(Objective):
     def refine(self, sample: Sample) -> bool:
         """Replace a forward-differenced gradient by a central one. True if that was done."""
         if sample.coarse:
-            self._use_scheme(central=True)
+            self._scheme.refine()
         if not sample.coarse or self.coarse:
             return False
         self._differentiate_again(sample)
@@ -77,15 +88,9 @@ class DifferencedObjective(Objective):
         if changed and self.from_values:
             self.forget_curvature()  # It was measured through that noise.
             self._stencil = None
-            self._use_scheme(central=True)
+            self._scheme.refine()
             self._differentiate_again(sample)
         return changed
-
-    def _use_scheme(self, *, central: bool) -> None:
-        if central:
-            self._scheme.refine()
-        self.gradient_cost = self._scheme.cost
-        self.coarse = self.from_values and self._scheme.order == 1
 
     def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
         scheme, x, stencil = self._scheme, sample.x, self._stencil
@@ -98,7 +103,7 @@ class DifferencedObjective(Objective):
             if moved <= _NEARBY:
                 return self._corrected_forward(sample, stencil, moved)
         found = scheme.differentiate(self, _Value(self, sample))
-        if scheme.order == 2 and scheme.fitted and (self.examined is None or x is self.examined):
+        if scheme.order == 2 and scheme.fitted:
             self._stencil = found
         return found.slopes[:, 0].copy()
 
@@ -143,8 +148,10 @@ class _Value:
         scale, noise = objective.scale_at(self._sample.fun), objective.floor.noise
         change, hidden = _LEAST_CHANGE * scale + _NOISE_LEVELS * noise, self.resolution() / steps**2
         sizes = np.fmin(change / slopes, np.sqrt(change / (bends * (bends > hidden))))
-        objective.known.enlarge(indices[seen], np.fmax(steps / LONGEST, sizes)[seen])
-        curvature = np.full(self.x.size, objective.known.curvature)
+        objective.learned = objective.learned.enlarged(
+            indices[seen], np.fmax(steps / LONGEST, sizes)[seen]
+        )
+        curvature = np.full(self.x.size, objective.learned.curvature)
         # A curvature that is lost in the floor is known only to be no more than that.
         curvature[indices] = np.where(seen, np.maximum(bends, hidden), math.nan)
         objective.learn_curvature(self._sample, curvature)

@@ -42,7 +42,7 @@ def given_jacobian(objective: Objective, function: ResidualFunction, x: Array) -
         nonlocal matrix
         if function.needs_residuals(user_x):
             objective.afford(1)
-            objective.nfev += 1
+            objective.tally.nfev += 1
         matrix = function.jacobian(user_x)
         return to_record(matrix) if function.sparse and objective.recorder else matrix
 
@@ -69,7 +69,7 @@ def _owning_its_errors(operator: Sparse, objective: Objective) -> Sparse:
         try:
             return product(vector)
         except BaseException as error:
-            objective.raised = error
+            objective.tally.raised = error
             raise
 
     products = (functools.partial(guarded, each) for each in (operator.matvec, operator.rmatvec))

@@ -171,7 +171,9 @@ class _Residuals:
             curved = seen & (bends * steps > _VISIBLE * hidden)
             known.lengths[indices] = np.where(curved, np.maximum(slopes / bends, steps), math.inf)
             sizes = _LEAST_SIZE * np.fmin(self._term / slopes, known.lengths[indices])
-            self._objective.known.enlarge(indices[seen], np.fmax(steps / LONGEST, sizes)[seen])
+            self._objective.learned = self._objective.learned.enlarged(
+                indices[seen], np.fmax(steps / LONGEST, sizes)[seen]
+            )
         self._objective.learn_curvature(self._sample, known.norms * known.norms)
         self._update()
 

@@ -6,6 +6,7 @@ a size of 2e6 and a length of 0.02.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,37 +50,45 @@ def compact(vector: Array) -> Array:
     return vector.astype(np.float32 if vector.size > LARGE else np.float64)
 
 
-class Lengths:
-    """What a run has learnt of its variables.
+class Lengths(NamedTuple):
+    """What has been learnt of the variables.
 
     Attributes:
         typical: The size that each variable is guessed to have while it is near zero.
+        least_sizes: The same, unless the curvature has shown it to be far too large.
         curvature: F's second derivative along each variable, or NaN where that is not known.
     """
 
-    def __init__(self, start: Array, *, scaled: bool) -> None:
+    typical: Array
+    least_sizes: Array
+    curvature: Array | float = math.nan
+
+    @classmethod
+    def guessed(cls, start: Array, *, scaled: bool) -> "Lengths":
+        """From the start alone. If x is ``scaled``, the user has given the sizes."""
         small = compact(np.abs(start))
-        self.typical = np.where((small > 0) & (small < 1) & (not scaled), small, 1)
-        self.curvature: Array | float = math.nan
-        self._least_size = self.typical
+        typical = np.where((small > 0) & (small < 1) & (not scaled), small, 1)
+        return cls(typical, typical)
 
-    def learn(self, curvature: Array, scale: float, stiffness: float) -> None:
-        """Take in the curvature. It may show that a variable's guessed size is far too large."""
-        self.curvature = curvature
+    def with_curvature(self, curvature: Array, scale: float, stiffness: float) -> "Lengths":
+        """The same with the curvature, which may show that a guessed size is far too large."""
         widest = max(_WIDEST**2 * scale, stiffness) or math.nan
-        self._least_size = np.fmin(self.typical, np.sqrt(widest / curvature))
+        return Lengths(self.typical, np.fmin(self.typical, np.sqrt(widest / curvature)), curvature)
 
-    def forget(self) -> None:
-        """Go back to the guesses."""
-        self.curvature, self._least_size = math.nan, self.typical
+    def without_curvature(self) -> "Lengths":
+        """The guesses alone."""
+        return Lengths(self.typical, self.typical)
 
-    def enlarge(self, indices: np.ndarray | slice, sizes: Array) -> None:
-        """A tiny start is a variable's size only if F responds on that scale. Take in others."""
-        self.typical[indices] = np.fmax(self.typical[indices], np.minimum(sizes, 1.0))
+    def enlarged(self, indices: np.ndarray | slice, sizes: Array) -> "Lengths":
+        """A tiny start is a variable's size only if F responds on that scale. These are others."""
+        typical = self.typical.copy()
+        typical[indices] = np.fmax(typical[indices], np.minimum(sizes, 1.0))
+        least = typical if self.least_sizes is self.typical else self.least_sizes
+        return Lengths(typical, least, self.curvature)
 
     def sizes(self, x: Array) -> Array:
         """Each variable's magnitude, unless it is near zero."""
-        return np.maximum(np.abs(x), self._least_size)
+        return np.maximum(np.abs(x), self.least_sizes)
 
     def measured(self, x: Array, scale: float) -> Array:
         """The distance across which each variable changes F by ``scale``, up to its size."""

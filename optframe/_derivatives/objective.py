@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import copy
 import math
 import weakref
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -19,6 +16,7 @@ from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.lengths import Lengths, difference_steps, scale_of
 from optframe._values.arrays import Array, Mask, norm
 from optframe._values.diagnosis import Diagnosis
+from optframe._values.floor import Floor
 from optframe._values.point import Point
 from optframe._values.quadratic_model import Model
 from optframe._values.status import Halt, Status
@@ -34,7 +32,6 @@ Covariance: TypeAlias = Literal["nll", "chi2", "residuals"]
 _CANCELLING_ULPS = 100.0
 # Until the curvature says more, those terms are at most this many times F.
 _MOST_CANCELLED = 1e8
-_NOTHING = contextlib.nullcontext()
 
 
 class Hessian(Protocol):
@@ -59,25 +56,33 @@ class Objective(Calls):
         patterned: Whether it rests on the user's ``jac_sparsity``, which may be wrong too.
         exact: Whether it is as accurate as a formula's.
         from_values: Whether it is differenced from F's values, and so cannot see below their floor.
-        coarse: Whether those differences are forward ones.
-        gradient_cost: The calls of F that one gradient takes.
         lower_limit: A value that F is known never to fall below.
+        learned: What is known of the variables' lengths.
     """
 
     given = exact = True
-    from_values = coarse = patterned = False
-    gradient_cost, lower_limit = 0, -math.inf
+    from_values = patterned = False
+    lower_limit = -math.inf
 
     def __init__(self, source: Source, start: Array, setting: Setting) -> None:
         super().__init__(source, setting)
-        self.known = Lengths(start, scaled=setting.scale is not None)
+        self.learned = Lengths.guessed(start, scaled=setting.scale is not None)
         self.hessians: CheckedHessians | None = None
         self.providers: list[object] = []
-        self.best: Sample | None = None
-        self.best_with_gradient: Sample | None = None
+        self.noise_measured_at: Sample | None = None
         self._first_fun, self._measured = math.nan, False
         self._queries: object = None
         self._link: weakref.ref[Any] | None = None
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the gradient comes from forward differences of F's values."""
+        return False
+
+    @property
+    def gradient_cost(self) -> int:
+        """The calls of F that one gradient takes."""
+        return 0
 
     def release(self) -> None:
         """Let the gradient providers tidy up, before the user's code goes on."""
@@ -93,6 +98,16 @@ class Objective(Calls):
         """Measure F's fall from ``fun``, for an objective that takes over in mid-run."""
         self._first_fun = fun
 
+    def knowing(self, floor: Floor, lengths: Lengths) -> Self:
+        """A copy that starts from these. It shares the calls, but not what it learns."""
+        twin = self._copy()
+        twin.adopt(floor, lengths)
+        return twin
+
+    def adopt(self, floor: Floor, lengths: Lengths) -> None:
+        """Take over what such a copy has learnt."""
+        self.floor, self.learned, self._measured = floor, lengths, True
+
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
         super().move_to(x)
@@ -105,14 +120,14 @@ class Objective(Calls):
         if sample is None:
             if self.max_evals < math.inf or self.deadline < math.inf:
                 # Keep enough in hand to finish the gradient, should this be the best point.
-                self.afford(1 + self.gradient_cost if self.nfev else 1)
+                self.afford(1 + self.gradient_cost if self.tally.nfev else 1)
             sample, jac = self._evaluate(x)
-        if self.best is None:
-            self.best, self._first_fun = sample, sample.fun
-        elif sample.fun < self.best.fun:
+        if (best := self.tally.best) is None:
+            self.tally.best, self._first_fun = sample, sample.fun
+        elif sample.fun < best.fun:
             if sample.fun == -math.inf:
                 raise Halt(Status.UNBOUNDED)
-            self.best = sample
+            self.tally.best = sample
         if jac is not None:
             self._attach(sample, jac)
         return sample
@@ -132,12 +147,11 @@ class Objective(Calls):
             return sample.jac
         if sample.fun == math.inf:
             return np.full(sample.x.size, math.nan)
-        best = self.best
-        if self.gradient_cost and best is not None and best.jac is None and best.fun < sample.fun:
+        best = self.tally.best
+        if best is not None and best.jac is None and best.fun < sample.fun and self.gradient_cost:
             self.afford(2 * self.gradient_cost)  # The best point's gradient comes first.
-        with self._aside(sample.x):
-            jac = self._differentiate(sample, near)
-        self.njev += 1
+        jac = self._learner(sample.x)._differentiate(sample, near)
+        self.tally.njev += 1
         self._attach(sample, jac)
         return jac
 
@@ -153,7 +167,7 @@ class Objective(Calls):
             return np.full(x.size, math.nan)
         if jac is None:
             jac = self._differentiate(sample, None)
-            self.njev += 1
+            self.tally.njev += 1
         return jac
 
     def slope(self, sample: Sample, vector: Array) -> float | None:
@@ -216,6 +230,7 @@ class Objective(Calls):
         """Take in a measurement of the noise at ``sample``. True if it changes what F can show."""
         before = self.floor.resolution(sample.fun)
         self.floor = self.floor._replace(noise=max(noise, self.given_noise), rough=rough)
+        self.noise_measured_at = sample
         return not before / 8 <= self.floor.resolution(sample.fun) <= 2 * before
 
     def learn_curvature(self, at: Sample, curvature: Array) -> None:
@@ -226,7 +241,7 @@ class Objective(Calls):
             terms *= at.x
             stiffness = float(terms.sum(where=terms < math.inf))
         self.floor, self._measured = self.floor.with_stiffness(stiffness), True
-        self.known.learn(curvature, self.scale_at(at.fun), stiffness)
+        self.learned = self.learned.with_curvature(curvature, self.scale_at(at.fun), stiffness)
 
     def learn_stiffness(self, stiffness: float) -> None:
         """Take in an estimate of the floor's stiffness, from a probe along some one direction."""
@@ -236,15 +251,15 @@ class Objective(Calls):
     def forget_curvature(self) -> None:
         """Go back to guessing the lengths."""
         self.floor, self._measured = self.floor.with_stiffness(0.0), False
-        self.known.forget()
+        self.learned = self.learned.without_curvature()
 
     def sizes(self, x: Array) -> Array:
         """Each variable's magnitude, unless it is near zero."""
-        return self.known.sizes(x)
+        return self.learned.sizes(x)
 
     def relative(self, x: Array, step: Array) -> float:
         """The largest change that ``step`` makes in any variable, as a share of its size."""
-        return float((np.abs(step) / self.known.sizes(x)).max())
+        return float((np.abs(step) / self.learned.sizes(x)).max())
 
     def scale_at(self, fun: float) -> float:
         """The change in F across which it may take another shape."""
@@ -261,34 +276,30 @@ class Objective(Calls):
 
     def lengths(self, at: Sample | Point) -> Array:
         """The distance over which each variable matters: its size, unless it was measured."""
-        return self.known.measured(at.x, self.scale_at(at.fun))
+        return self.learned.measured(at.x, self.scale_at(at.fun))
 
     def reach(self, at: Sample | Point) -> Array:
         """What a variable's digits are counted in: its magnitude, or its length if that is more."""
-        if np.ndim(self.known.curvature) == 0:
+        if np.ndim(self.learned.curvature) == 0:
             return self.sizes(at.x)
         return np.maximum(np.abs(at.x), self.lengths(at))
 
     def steps(self, at: Sample | Point, order: int) -> Array:
         """The step in each variable for a difference of F, or of its gradient."""
         floor, scale = self.floor, self.scale_at(at.fun)
-        lengths = self.known.measured(at.x, scale)
-        changes = self.known.curvature * lengths * lengths
+        lengths = self.learned.measured(at.x, scale)
+        changes = self.learned.curvature * lengths * lengths
         precision = floor.error(scale) / np.where(changes > 0, changes, scale)
         return difference_steps(at.x, lengths, np.fmax(precision, floor.eps), order, floor.eps)
 
-    def _aside(self, x: Array) -> contextlib.AbstractContextManager[None]:
-        """The lengths at a probe must not replace those at the point that is being examined."""
-        aside = self.examined is not None and x is not self.examined
-        return self._restoring() if aside else _NOTHING
+    def _learner(self, x: Array) -> Self:
+        """What is learnt at a probe must not replace what is known of the examined point."""
+        return self if self.examined is None or x is self.examined else self._copy()
 
-    @contextlib.contextmanager
-    def _restoring(self) -> Iterator[None]:
-        stiffness, known = self.floor.stiffness, copy.copy(self.known)
-        try:
-            yield
-        finally:
-            self.floor, self.known = self.floor.with_stiffness(stiffness), known
+    def _copy(self) -> Self:
+        twin = object.__new__(type(self))  # copy.copy takes several times as long.
+        vars(twin).update(vars(self))
+        return twin
 
     def _fall(self, fun: float) -> float:
         return max(self._first_fun - fun, 0.0)
@@ -298,7 +309,7 @@ class Objective(Calls):
 
     def _differentiate_again(self, sample: Sample) -> None:
         jac = self._differentiate(sample, None)
-        self.njev += 1
+        self.tally.njev += 1
         if np.isfinite(jac).all():
             self._attach(sample, jac)
 
@@ -312,9 +323,9 @@ class Objective(Calls):
             sample.point = self.box.point(sample.x, sample.fun, jac, self._link)
             if sample.gradient_norm < math.inf:
                 sample.gradient_norm = norm(sample.point.jac)
-        known = self.best_with_gradient
+        known = self.tally.best_with_gradient
         if sample.gradient_norm < math.inf:
             if known is None or sample.fun <= known.fun:
-                self.best_with_gradient = sample
-        elif self.best is sample and known is not None:
-            self.best = known
+                self.tally.best_with_gradient = sample
+        elif self.tally.best is sample and known is not None:
+            self.tally.best = known

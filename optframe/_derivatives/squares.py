@@ -71,7 +71,14 @@ class SquaresObjective(Objective):
         self._current = start.tobytes()
         self._evaluations: dict[bytes, _Evaluation] = {}
         self._jacobians: dict[bytes, Jacobian] = {}
-        self._use_scheme(central=setting.noise > 0)
+        self._groups = 0 if self.given else scheme.movable.size
+        if setting.noise > 0:
+            scheme.refine()
+
+    @property
+    def gradient_cost(self) -> int:
+        """One or two calls for each group of variables that differences move together."""
+        return self._scheme.order * self._groups
 
     @property
     def sparse(self) -> bool:
@@ -88,7 +95,7 @@ class SquaresObjective(Objective):
     def turn_central(self) -> bool:
         """Difference later Jacobians centrally. True if that is a change."""
         turns = not self.exact and self._scheme.can_refine
-        self._use_scheme(central=True)
+        self._scheme.refine()
         return turns
 
     def move_to(self, x: Array) -> None:
@@ -149,7 +156,7 @@ class SquaresObjective(Objective):
                 ("imaginary", x.view(float)) if x.dtype.kind == "c" else ("residuals", x)
             )
             answer = self.recorded(kind, request, compute)
-            self.nfev += 1
+            self.tally.nfev += 1
             matrix[index] = answer if answer.size else math.nan
         return matrix
 
@@ -161,9 +168,8 @@ class SquaresObjective(Objective):
 
     def passing_jacobian(self, x: Array) -> Jacobian:
         """A Jacobian that is measured afresh, and not kept."""
-        with self._aside(x):
-            jacobian = self._measure_jacobian(Sample(x, half_square(self.residuals(x))))
-        self.njev += 1
+        jacobian = self._learner(x)._measure_jacobian(Sample(x, half_square(self.residuals(x))))
+        self.tally.njev += 1
         return jacobian
 
     def refine(self, sample: Sample) -> bool:
@@ -173,7 +179,7 @@ class SquaresObjective(Objective):
             return False
         if central := self._scheme.can_refine and self._blurs(x, 1.0):
             self.afford(2 * self.gradient_cost)
-            self._use_scheme(central=True)
+            self._scheme.refine()
             self._differentiate_again(sample)
         if self._scheme.order == 1 or not self._scheme.fitted or self.sparse:
             return central
@@ -223,7 +229,7 @@ class SquaresObjective(Objective):
         self._differences.learn_noise(sample, noise, self.function.count)
         if self.exact or not (changed or self._scheme.can_refine):
             return changed
-        self._use_scheme(central=True)
+        self._scheme.refine()
         self._differentiate_again(sample)
         return True
 
@@ -247,14 +253,6 @@ class SquaresObjective(Objective):
         full_rank = len(axes.firm) == min(int(count), self.function.count)
         return not (full_rank and axes.margin >= _FORWARD_MARGIN * excess)
 
-    def _use_scheme(self, *, central: bool) -> None:
-        if not self.given:
-            if central:
-                self._scheme.refine()
-            scheme, self.gradient_cost = self._scheme, self._scheme.cost
-            if self.pattern is not None:
-                self.gradient_cost = scheme.order * len(self.pattern.groups_of(scheme.movable))
-
     def _evaluation(self, x: Array) -> _Evaluation:
         if (key := x.tobytes()) not in self._evaluations:
             self._forget(x)
@@ -267,18 +265,18 @@ class SquaresObjective(Objective):
         try:
             return self.loss.softened(plain)
         except BaseException as error:
-            self.raised = error
+            self.tally.raised = error
             raise
 
     def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
         x.setflags(write=False)
         user_x, function = self.to_user(x), self.function
         residuals = self.recorded("residuals", user_x, lambda: function.residuals(user_x))
-        self.nfev += 1
+        self.tally.nfev += 1
         function.count = function.count or residuals.size
         if (eps := max(self.source.eps, function.eps)) > self.floor.eps:
             self.floor = self.floor._replace(eps=eps)
-        if self.best is None:
+        if self.tally.best is None:
             _require_finite(residuals)
             self._size_up()
         softened, slopes = self._softened(residuals)
@@ -344,7 +342,7 @@ class SquaresObjective(Objective):
         count, size = self.function.count, self.layout.size
         if self.pattern is not None:
             self.pattern = self.pattern.for_residuals(count, complex_rows=self.function.complex)
-            self._use_scheme(central=False)
+            self._groups = len(self.pattern.groups_of(self._scheme.movable))
         if not (self.given or self.sparse):
             require_dense_fit(count, size)
 
@@ -354,14 +352,14 @@ class SquaresObjective(Objective):
             return
         others = kept.copy()
         others.pop(self._current, None)
-        for best in (self.best, self.best_with_gradient):
+        for best in (self.tally.best, self.tally.best_with_gradient):
             if best is not None:
                 others.pop(best.x.tobytes(), None)
         for key in list(others)[: max(len(others) - latest, 0)]:
             del kept[key]
 
     def _refuse_as_start(self, row: int, column: int, value: float) -> None:
-        if self.best_with_gradient is None:
+        if self.tally.best_with_gradient is None:
             raise UndefinedStart(
                 f"The Jacobian at x0 is not finite: the derivative of the residual at index {row} "
                 f"by {self.layout.name(column)} is {value}. Start from a "

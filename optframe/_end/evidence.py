@@ -95,4 +95,6 @@ def _enlarge_tiny_sizes(objective: Objective, progress: Progress, here: Sample) 
     largest = float(max(np.abs(here.x).max(), np.abs(progress.first_x).max()))
     distances = np.abs(progress.first_jac)
     np.divide(progress.fall(here), distances, out=distances)
-    objective.known.enlarge(slice(None), np.fmin(distances, largest, out=distances))
+    objective.learned = objective.learned.enlarged(
+        slice(None), np.fmin(distances, largest, out=distances)
+    )

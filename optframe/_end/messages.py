@@ -85,8 +85,8 @@ def fault(diagnosis: Diagnosis) -> str:
 
 def unbounded(objective: Objective) -> str:
     """For a run that diverged."""
-    assert objective.best is not None
-    fun, distance = objective.best.fun, norm(objective.to_user(objective.best.x))
+    assert objective.tally.best is not None
+    fun, distance = objective.tally.best.fun, norm(objective.to_user(objective.tally.best.x))
     if objective.lower_limit > -math.inf:
         return (
             f"x has run off to |x| = {distance:.3g}, with F = {fun:.3g} still falling. Give "

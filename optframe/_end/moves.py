@@ -25,9 +25,9 @@ def to_lowest(
     """The move to the lowest point evaluated, if F shows it to be lower than ``below``."""
     level = (below or here).level
     threshold = level - objective.floor._replace(stiffness=0.0).resolution(level)
-    if objective.best is not None and objective.best.fun < threshold:
-        objective.gradient(objective.best)
-    best = objective.best_with_gradient
+    if objective.tally.best is not None and objective.tally.best.fun < threshold:
+        objective.gradient(objective.tally.best)
+    best = objective.tally.best_with_gradient
     if best is None or best.fun >= threshold or best is here:
         return None
     return Move(best, best.fun - here.fun, event)
@@ -40,7 +40,7 @@ def to_origin(objective: Objective, here: Sample, fall: float) -> Move | None:
     """
     if not 0 < here.fun <= ALL_BUT_ZERO * fall:
         return None
-    vanishing = np.abs(here.x) <= NEAR * objective.known.typical
+    vanishing = np.abs(here.x) <= NEAR * objective.learned.typical
     offset = np.where(vanishing, -here.x, 0.0)
     degree = -float(here.point.jac @ offset) / here.fun  # By Euler's theorem.
     if not (vanishing.all() or _LEAST_DEGREE < degree < _MOST_DEGREE):

@@ -63,9 +63,9 @@ def far_along(profiles: Profiles, flat: list[Array]) -> Array | None:
 def beyond_plateau(profiles: Profiles) -> Sample | None:
     """A lower point at three times, or a third of, a variable that has no effect here."""
     objective, here = profiles.objective, profiles.here
-    if np.ndim(objective.known.curvature) == 0:
+    if np.ndim(objective.learned.curvature) == 0:
         return None  # The curvature along each variable was not measured.
-    idle = profiles.model.free & ~(objective.known.curvature * here.x**2 > profiles.level)
+    idle = profiles.model.free & ~(objective.learned.curvature * here.x**2 > profiles.level)
     for index in np.flatnonzero(idle)[:_MOST_VARIABLES]:
         own = here.x * (np.arange(here.x.size) == index)
         for offset in (2 * own, -2 / 3 * own):
@@ -77,12 +77,12 @@ def beyond_plateau(profiles: Profiles) -> Sample | None:
 def _travel(profiles: Profiles, directions: list[Array]) -> Array:
     """The part of x's way from the start that lies along some directions."""
     x, span = profiles.here.x, np.array(directions)
-    sizes = np.maximum(np.abs(x), profiles.objective.known.typical)
+    sizes = np.maximum(np.abs(x), profiles.objective.learned.typical)
     travel = (x - profiles.progress.first_x) / sizes
     along: Array = np.linalg.lstsq((span / sizes).T, travel, rcond=None)[0] @ span
     return along
 
 
 def _grown(profiles: Profiles, factor: float) -> Mask:
-    start = np.maximum(np.abs(profiles.progress.first_x), profiles.objective.known.typical)
+    start = np.maximum(np.abs(profiles.progress.first_x), profiles.objective.learned.typical)
     return np.abs(profiles.here.x) > factor * start

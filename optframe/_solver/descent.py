@@ -53,7 +53,7 @@ class Descent:
     def answer(self, status: Status) -> Sample:
         """The point that a result with this status reports."""
         objective, here = self._objective, self.here
-        best = objective.best_with_gradient or here
+        best = objective.tally.best_with_gradient or here
         # A verdict of convergence is about the current point, so that wins a tie in rounding.
         settled = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
         tie = here.level - objective.floor.resolution(here.level) if settled else here.fun
@@ -61,8 +61,8 @@ class Descent:
 
     def differentiate_best(self) -> None:
         """A run that failed reports its best point, which may be a trial that has no gradient."""
-        assert self._objective.best is not None
-        self._objective.gradient(self._objective.best)
+        assert self._objective.tally.best is not None
+        self._objective.gradient(self._objective.tally.best)
 
     def step(self) -> bool:
         """Take one step. False if the descent check fails."""

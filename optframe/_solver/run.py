@@ -154,7 +154,7 @@ class Run(Generic[X_co]):
             self._until_ended(work)
             self._measure_covariance()
         except BaseException as error:
-            if self._objective.best is not None and self._objective.best.fun < math.inf:
+            if self._objective.tally.best is not None and self._objective.tally.best.fun < math.inf:
                 message = f"{type(error).__name__} interrupted the run."
                 ending = Ending(Status.UNFINISHED, message)
                 if self._ending is not None and self._ending.status.success:
@@ -183,8 +183,8 @@ class Run(Generic[X_co]):
             with contextlib.suppress(Halt, Rewind), np.errstate(all="ignore"):
                 if self._descent is not None:
                     self._descent.differentiate_best()
-                elif self._objective.best is not None:
-                    self._objective.gradient(self._objective.best)
+                elif self._objective.tally.best is not None:
+                    self._objective.gradient(self._objective.tally.best)
 
     def _measure_covariance(self) -> None:
         """Once the run has succeeded. No failure now takes anything from the verdict."""

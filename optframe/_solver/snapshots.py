@@ -48,11 +48,11 @@ class Snapshots:
             projected,
             self.ledger.steps,
             objective.nfev,
-            objective.njev,
+            objective.tally.njev,
             elapsed,
             descent.operator.info,
             *self.ledger.this_step(),
-            nhev=objective.nhev,
+            nhev=objective.tally.nhev,
             violation=violation,
         )
 
@@ -82,8 +82,8 @@ class Snapshots:
             residuals=objective.reported_residuals(sample.x),
             nit=self.ledger.steps,
             nfev=objective.nfev,
-            njev=objective.njev,
-            nhev=objective.nhev,
+            njev=objective.tally.njev,
+            nhev=objective.tally.nhev,
             status=ending.status,
             message=message + getattr(objective.source, "remark", ""),  # A journal's.
             report=self.ledger.report(),
@@ -97,7 +97,7 @@ class Snapshots:
 
     def answer(self, descent: Descent | None, ending: Ending) -> Sample:
         """The point that the result reports."""
-        best = self.objective.best_with_gradient or self.objective.best
+        best = self.objective.tally.best_with_gradient or self.objective.tally.best
         assert best is not None
         return best if descent is None else descent.answer(ending.status)
 

@@ -25,8 +25,8 @@ def with_intervals(
             message=f"{message} {search.remark(objective.layout)}".strip()
             + _journals_remark(objective),
             nfev=objective.nfev,
-            njev=objective.njev,
-            nhev=objective.nhev,
+            njev=objective.tally.njev,
+            nhev=objective.tally.nhev,
         )
 
     if result.success and result.covariance is not None:

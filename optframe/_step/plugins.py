@@ -117,7 +117,9 @@ class Plugins:
             try:
                 return self._call(name, lambda: checked_vector("curve", curve(step), point))
             except PluginError as error:
-                self._objective.raised = error  # The step rule that it interrupts is innocent.
+                self._objective.tally.raised = (
+                    error  # The step rule that it interrupts is innocent.
+                )
                 raise
 
         return checked
@@ -138,7 +140,7 @@ class Plugins:
 
     def _blame(self, name: str, error: Exception) -> NoReturn:
         """Name the plugin in an exception, unless the user's own code raised it."""
-        if error is self._objective.raised or isinstance(error, Unsuitable):
+        if error is self._objective.tally.raised or isinstance(error, Unsuitable):
             raise error
         when = f"at iteration {self._ledger.iteration}"
         if isinstance(error, WrongAnswer):
