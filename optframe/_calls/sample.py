@@ -32,3 +32,8 @@ class Sample:
     def __init__(self, x: Array, fun: float) -> None:
         self.x = x
         self.fun = self.level = fun
+
+    @property
+    def plain(self) -> "Sample":
+        """The same as a sample of F alone, without any constraints."""
+        return self

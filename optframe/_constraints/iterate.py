@@ -31,7 +31,6 @@ class Iterate(Sample):
     Once it has a ``model``, its ``point`` shows plugins the gradient of the Lagrangian.
 
     Attributes:
-        plain: The objective's own sample.
         jacobian: The constraints' derivatives, once they are known.
     """
 
@@ -40,7 +39,12 @@ class Iterate(Sample):
 
     def __init__(self, plain: Sample, values: Array, violations: Array) -> None:
         super().__init__(plain.x, plain.fun)
-        self.plain, self.values, self.violations = plain, read_only(values), violations
+        self._plain, self.values, self.violations = plain, read_only(values), violations
+
+    @property
+    def plain(self) -> Sample:
+        """The objective's own sample."""
+        return self._plain
 
 
 class Iterates:

@@ -16,6 +16,7 @@ import numpy as np
 
 from optframe._calls.box import Box
 from optframe._calls.calls import Setting
+from optframe._calls.sample import Sample
 from optframe._constraints.basis import choose_basis
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._derivatives.differences import DifferencedObjective
@@ -24,6 +25,7 @@ from optframe._derivatives.objective import Objective
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.stencil import Scheme
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.floor import Floor
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
 
@@ -35,6 +37,8 @@ _ROUNDINGS = 1e3
 _LENIENCE = 1e-8
 # Where the surface has a corner, no correction finds it. This close by, its tangent stands in.
 _SHORT = 1e-3
+# A multiplier has the wrong sign if it accounts for more than this share of F's gradient.
+_WRONG_SIGN = 1e-4
 
 
 class Surface:
@@ -65,8 +69,13 @@ class Surface:
         """The precision of F."""
         return self._iterates.objective.floor.eps
 
-    def objective(self) -> Objective:
-        """F over z. Its gradient is exact if F's is, and otherwise differenced on the surface."""
+    @property
+    def active(self) -> int:
+        """How many rows make up the surface."""
+        return self.basis.rows.size
+
+    def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
+        """F over z, and the origin. Unless F's gradient is exact, it is differenced along z."""
         whole, size = self._iterates.objective, self.start.size
         rounding = self._iterates.constraints.rounding(self.origin.values, self.origin.model.scales)
         setting = Setting(
@@ -75,7 +84,7 @@ class Surface:
             scale=None,
             max_step=None,
             paired=False,
-            noise=whole.floor.noise + float(np.abs(self.multipliers) @ rounding[self.basis.rows]),
+            noise=floor.noise + float(np.abs(self.multipliers) @ rounding[self.basis.rows]),
             executor=None,
         )
         if whole.exact:
@@ -83,11 +92,49 @@ class Surface:
         else:
             scheme = Scheme(Differences("central"), box, size)
             reduced = DifferencedObjective(self, self.start, setting, scheme)
-        typical = whole.learned.typical.copy()
+        typical = lengths.typical.copy()
         typical[self.basis.basic] = 1.0
         reduced.learned = Lengths(typical, typical)
         reduced.answer_with(PointQueries(reduced))
-        return reduced
+        reduced.gradient(start := reduced.sample(self.start))
+        reduced.began_at(start.fun + fall)
+        return reduced, start
+
+    def coordinates(self, x: Array) -> Array:
+        """Those of the point on the surface that shares x's nonbasic variables."""
+        z = x.copy()
+        z[self.basis.basic] = 0.0
+        return z
+
+    def lift(self, sample: Sample) -> Iterate | None:
+        """The feasible point that a sample of ``problem`` stands for, with its derivatives."""
+        found = self._feasible_point(sample.x)
+        if found is None or found.gradient_norm < math.inf or self._iterates.linearize(found):
+            return found
+        return None
+
+    def slack_cost(self, sample: Sample) -> float:
+        """What F gains or loses, by the multipliers, through the slacks that count as none."""
+        basis = self.basis
+        misses = (self.point(sample.x) or self.origin).values[basis.rows] - basis.limits
+        return float(np.abs(misses * self.multipliers)[sample.x[basis.basic] == 0].sum())
+
+    def pulls_off_a_limit(self, at: Sample) -> bool:
+        """Whether a multiplier has the wrong sign, among those that the surface could not test."""
+        assert isinstance(at, Iterate)
+        basis, model = self.basis, at.model
+        if not basis.pinned.any():
+            return False
+        slopes, multipliers = self.split_gradient(at)
+        slopes *= model.sizes
+        slopes[basis.basic] = multipliers * model.scales[basis.rows]
+        pull = -float((slopes * basis.inward)[basis.pinned].min())
+        # Where constraints depend on each other, other multipliers may have the right signs.
+        pull = min(pull, norm(model.stationarity() * model.sizes))
+        whole = max(
+            norm(model.jac * model.sizes), _WRONG_SIGN * norm(model.metric * model.sizes**2)
+        )
+        return pull > _WRONG_SIGN * whole
 
     def evaluate(self, z: Array) -> tuple[float, None]:
         """F at the point of the surface that has these coordinates."""
@@ -140,7 +187,7 @@ class Surface:
         moves: Mask = (shares > 100 * error * shares.max(axis=1, keepdims=True)).any(axis=0)
         return moves
 
-    def feasible_point(self, z: Array) -> Iterate | None:
+    def _feasible_point(self, z: Array) -> Iterate | None:
         """The point that has these coordinates, close enough to the surface to be an answer."""
         found = self.point(z)
         if found is None or (found.violations <= 2 * self.origin.model.tolerances).all():

@@ -10,7 +10,7 @@ from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch,
 from optframe._derivatives.hessian_differences import GRADIENT_RTOL
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, norm
-from optframe._values.diagnosis import HARMLESS, Diagnosis, Fault
+from optframe._values.diagnosis import HARMLESS, Cause, Diagnosis
 
 # A gradient is not called wrong if it is out by what rounding does to a forward difference, as a
 # share of F.
@@ -27,19 +27,19 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
         return own_test
     direction, slack = probe_direction(objective, sample), objective.slack(sample.fun)
     if jump := _slope_jump(objective, sample, direction):
-        return Diagnosis(Fault.KINK, f"its slope jumps by {jump:.2g}", 0.0)
+        return Diagnosis(Cause.KINK, f"its slope jumps by {jump:.2g}", 0.0)
     found = Diagnosis()
     probe = probe_slope(objective, sample, direction)
     if probe is not None and objective.given and own_test is None:
         found = _judge_gradient(objective, sample, direction, probe, slack)
         if found.fault and not _wrong_aside(objective, sample, direction, probe):
             jump = abs(probe.given - probe.measured) / norm(objective.to_user(direction))
-            return Diagnosis(Fault.KINK, f"its slope jumps by {jump:.2g}", 0.0)
+            return Diagnosis(Cause.KINK, f"its slope jumps by {jump:.2g}", 0.0)
         if found.fault is None and (found.slope_error or look_aside):
             found = _look_aside(objective, sample, direction, slack) or found
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
         probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
-    return Diagnosis(Fault.UNDEFINED, safety=0.0) if probe is None else found
+    return Diagnosis(Cause.UNDEFINED, safety=0.0) if probe is None else found
 
 
 def _aside(
@@ -82,7 +82,7 @@ def _judge_gradient(
     mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, HARMLESS)
     if mismatch is None:
         return Diagnosis(safety=1.0, slope_error=error)
-    return Diagnosis(Fault.WRONG_GRADIENT, str(mismatch), 1 / excess)
+    return Diagnosis(Cause.WRONG_GRADIENT, str(mismatch), 1 / excess)
 
 
 def _slope_jump(objective: Objective, sample: Sample, direction: Array) -> float:

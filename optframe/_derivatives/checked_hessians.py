@@ -8,16 +8,14 @@ wrong, the report says so, and differences take its place.
 import math
 import weakref
 from collections.abc import Callable
-from typing import cast
+from typing import Protocol, cast
 
 import numpy as np
 
 from optframe._calls.user_hessian import HessianFunctions, UserHessian
 from optframe._derivatives.hessian_differences import CheckedDifferences, ValueDifferences
 from optframe._derivatives.objective import Objective
-from optframe._model.ledger import Ledger, Row
 from optframe._values.arrays import Array, norm, unequal_weights
-from optframe._values.errors import ConditionViolated
 from optframe._values.point import HessianSource, Point, whole_gradient
 
 # Hessians that users difference themselves are this accurate, and still serve Newton's method.
@@ -32,11 +30,25 @@ _SHORTER, _CLEARLY = 8.0, 10.0
 _MOST_GROUPS = 20
 
 
+class HessianRecord(Protocol):
+    """Where the tests of the user's Hessians are recorded."""
+
+    def passed(self, safety: float) -> None:
+        """Note a test, with the error that is allowed over the error found."""
+
+    def asymmetric(self, safety: float) -> None:
+        """Note a matrix that is not symmetric."""
+
+    def rejected(self, safety: float, fault: str) -> None:
+        """Note the fault for which they are given up."""
+
+
 class CheckedHessians:
     """The Hessians that the user or a gradient provider computes.
 
     Attributes:
         wrong: Whether they have been shown to disagree with the gradient.
+        record: Where their tests are recorded, if anywhere.
     """
 
     def __init__(
@@ -45,8 +57,7 @@ class CheckedHessians:
         self._functions = functions
         self._objective = cast(Objective, weakref.proxy(objective))
         self._name = source
-        self._ledger: Ledger | None = None
-        self._row = Row("Hessian", ratios=True)
+        self.record: HessianRecord | None = None
         self._count, self._next_test = 0, _FIRST_TEST
         self._before: tuple[Point, UserHessian] | None = None
         self.wrong = False
@@ -55,11 +66,6 @@ class CheckedHessians:
     def source(self) -> HessianSource:
         """Where the Hessians come from now."""
         return "differences" if self.wrong else self._name
-
-    def report_to(self, ledger: Ledger) -> None:
-        """Add the row "Hessian" to a run's report."""
-        self._ledger = ledger
-        ledger.rows.append(self._row)
 
     def at(self, point: Point) -> UserHessian | None:
         """The Hessian at a point, or None if it is known to be wrong."""
@@ -118,7 +124,7 @@ class CheckedHessians:
         error = norm((measured - product) * weights)
         size = max(norm(measured * weights), norm(product * weights))
         if error <= _TOLERATED_ERROR * size:
-            self._row.note(_TOLERATED_ERROR * size / error if error else math.inf)
+            self._passed(_TOLERATED_ERROR * size / error if error else math.inf)
             return measured - product
         again = _difference(objective, point, -vector, 1 / _SHORTER)
         # Where the curvature is all but zero, differences show only their own rounding.
@@ -144,33 +150,23 @@ class CheckedHessians:
         mismatch = norm((change - (first + last) / 2) * sizes)
         allowed = norm((last - first) * sizes) / 2 + _TOLERATED_ERROR * norm(change * sizes)
         if mismatch <= allowed:
-            self._row.note(allowed / mismatch if mismatch else math.inf)
+            self._passed(allowed / mismatch if mismatch else math.inf)
         elif math.isfinite(mismatch):
             self.error_along(end, new.times, generic_direction(objective, end))
         return None
 
+    def _passed(self, safety: float) -> None:
+        if self.record is not None:
+            self.record.passed(safety)
+
     def _check_symmetry(self, asymmetry: float) -> None:
-        if asymmetry > _TOLERATED_ASYMMETRY and self._name != "provider" and not self._row.failures:
-            self._record(
-                _TOLERATED_ASYMMETRY / asymmetry,
-                "is not symmetric, so the mean of it and its transpose was used.",
-            )
+        if self.record is not None and asymmetry > _TOLERATED_ASYMMETRY:
+            self.record.asymmetric(_TOLERATED_ASYMMETRY / asymmetry)
 
     def _reject(self, safety: float, fault: str) -> None:
         self.wrong = True
-        earlier = self._row.detail
-        self._record(safety, f"{fault}. It was not used after that.")
-        if earlier:
-            self._row.detail = f"{earlier} It also {fault}, and was not used after that."
-
-    def _record(self, safety: float, fault: str) -> None:
-        if self._ledger is not None:
-            try:
-                detail = f"The Hessian from {self._name} {fault}"
-                self._ledger.repair(self._row, safety, detail, self._name)
-            except ConditionViolated as error:
-                self._objective.tally.raised = error  # The plugin that asked for it is innocent.
-                raise
+        if self.record is not None:
+            self.record.rejected(safety, fault)
 
 
 def generic_direction(objective: Objective, point: Point) -> Array:

@@ -274,6 +274,20 @@ class Objective(Calls):
         span = abs(fun) + terms
         return self.floor.resolution(fun) + ulps * self.floor.eps * span
 
+    def rounding(self, fun: float) -> float:
+        """The most noise that rounding errors inside F could add up to."""
+        floor, span = self.floor._replace(noise=0.0), abs(fun) + self._fall(fun)
+        return max(1e-12, 10 * floor.eps) * span + 10 * floor.worst_error(fun)
+
+    def lowest(self, below: Sample) -> Sample | None:
+        """The lowest point evaluated, with its gradient, if F shows it to lie ``below`` another."""
+        tally, level = self.tally, below.level
+        threshold = level - self.floor.with_stiffness(0.0).resolution(level)
+        if tally.best is not None and tally.best.fun < threshold:
+            self.gradient(tally.best)
+        best = tally.best_with_gradient
+        return best if best is not None and best.fun < threshold else None
+
     def lengths(self, at: Sample | Point) -> Array:
         """The distance over which each variable matters: its size, unless it was measured."""
         return self.learned.measured(at.x, self.scale_at(at.fun))

@@ -1,7 +1,7 @@
 """The sentences that explain each ending."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -10,28 +10,34 @@ from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask, norm
-from optframe._values.diagnosis import Diagnosis, Fault
+from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.listing import listed
 from optframe._values.quadratic_model import Model
 
 _MOST_NAMES = 5
 
 NO_STEP = "No step lowers F, at a point that is not shown to be a minimum."
-NO_MULTIPLIERS = (
-    "No step lowers F within the constraints, but their multipliers do not confirm a minimum. The "
-    "gradients of the active constraints may depend on each other here. Try another start."
-)
 NONE_FEASIBLE = "No feasible point was found."
 LAGRANGIAN = "Under constraints, the gradient is that of the Lagrangian."
 FLOOR = "x is as close to a minimum as the noise in F lets it be found."
-UNCHANGING = (
-    "F does not change at all near this point, so there is no slope to follow. Check that F "
-    "depends on x, and is not rounded coarsely, or start where it is not flat."
-)
-FUNNEL = (
-    "F falls into a funnel that is narrower than the rounding of x, so it may have no minimum. A "
-    "fitted variance that shrinks to zero does that. Give bounds, or add a penalty."
-)
+_FIXED = {
+    Cause.NO_MULTIPLIERS: (
+        "No step lowers F within the constraints, but their multipliers do not confirm a minimum. "
+        "The gradients of the active constraints may depend on each other here. Try another start."
+    ),
+    Cause.CONSTANT: (
+        "F does not change at all near this point, so there is no slope to follow. Check that F "
+        "depends on x, and is not rounded coarsely, or start where it is not flat."
+    ),
+    Cause.FUNNEL: (
+        "F falls into a funnel that is narrower than the rounding of x, so it may have no minimum. "
+        "A fitted variance that shrinks to zero does that. Give bounds, or add a penalty."
+    ),
+    Cause.UNDEFINED: (
+        "F is not finite just beyond this point, in the direction in which it falls. Give bounds "
+        "that keep x inside F's domain."
+    ),
+}
 _INEXACT_GRADIENT = (
     "The gradient is slightly out, as one from forward differences would be. To get closer, give "
     "an exact one, or leave jac out."
@@ -49,13 +55,6 @@ def precision_limit(here: Sample, *, inexact: bool) -> str:
     )
 
 
-def no_descent(decrease: float, *, inexact: bool) -> str:
-    """For a point that is no minimum, but from which no step was found."""
-    advice = "Give x_scale if the variables differ greatly in size, or try another start."
-    advice = _INEXACT_GRADIENT if inexact else advice
-    return f"F should still fall by about {decrease:.2g}, but no step lowers it. {advice}"
-
-
 def tested(model: Model) -> str:
     """For the report's last row."""
     free, count = int(model.free.sum()), model.tested
@@ -65,22 +64,31 @@ def tested(model: Model) -> str:
     return f"{text}."
 
 
-def fault(diagnosis: Diagnosis) -> str:
-    """For an F that is not smooth, or a gradient that is not its own."""
-    if diagnosis.fault is Fault.KINK:
+def fault(diagnosis: Diagnosis, decrease: float) -> str:
+    """For a point that is not confirmed. F's model promises this ``decrease`` there."""
+    if diagnosis.fault in _FIXED:
+        return _FIXED[diagnosis.fault]
+    if diagnosis.fault is Cause.NO_DESCENT:
+        advice = "Give x_scale if the variables differ greatly in size, or try another start."
+        advice = _INEXACT_GRADIENT if diagnosis.slope_error else advice
+        return f"F should still fall by about {decrease:.2g}, but no step lowers it. {advice}"
+    if diagnosis.fault is Cause.KINK:
         return (
             f"F looks non-smooth here: {diagnosis.detail} across a kink or a step. Smooth it "
             "(sqrt(t**2 + 1e-8) for abs(t), say), or use a non-smooth method."
         )
-    if diagnosis.fault is Fault.WRONG_GRADIENT:
+    if diagnosis.fault is Cause.WRONG_GRADIENT:
         return (
             f"The gradient does not match F: {diagnosis.detail}. Correct jac (check_gradient tests "
             "every component), or leave it out to use differences."
         )
-    return (
-        "F is not finite just beyond this point, in the direction in which it falls. Give bounds "
-        "that keep x inside F's domain."
-    )
+    if diagnosis.fault is Cause.WRONG_JACOBIAN:
+        return (
+            f"A constraint's Jacobian does not match its values: {diagnosis.detail}. Correct its "
+            "jac, or leave that out to use differences. A kink in the constraint has the same "
+            "effect."
+        )
+    return diagnosis.detail
 
 
 def unbounded(objective: Objective) -> str:
@@ -132,43 +140,36 @@ def bounds(objective: Objective, here: Sample) -> str:
     return " ".join(clauses)
 
 
-class Wording:
-    """The sentences of a success that name variables, which on a surface are not the user's."""
+def minimum(model: Model, decrease: float, *, constrained: bool) -> str:
+    """For a confirmed minimum."""
+    if not model.free.any() and constrained:
+        return "x is a local minimum: the constraints and bounds determine every variable."
+    if not model.free.any():
+        return "x is a local minimum: every variable is held at a bound."
+    text = f"x is a local minimum. F is estimated to be within {decrease:.1g} of its lowest value."
+    if model.complete:
+        return text
+    return f"{text} That is a lower estimate: not every direction was tested."
 
-    def __init__(self, objective: Objective) -> None:
-        self._objective = objective
 
-    def minimum(self, here: Sample, model: Model, left: float) -> str:
-        """For a confirmed minimum."""
-        if not model.free.any():
-            return "x is a local minimum: every variable is held at a bound."
-        text = f"x is a local minimum. F is estimated to be within {left:.1g} of its lowest value."
-        if model.complete:
-            return text
-        return f"{text} That is a lower estimate: not every direction was tested."
+def runaway(objective: Objective, here: Sample, direction: Array) -> str:
+    """For variables that are on their way to infinity."""
+    indices, x = _leading(objective, here, [direction]), objective.to_user(here.x)
+    farthest = max(indices, key=lambda index: abs(x[index]))
+    return (
+        f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
+        f"({objective.layout.name(farthest)} = {x[farthest]:.3g}), so there may be no minimum "
+        "at any finite x. Add a penalty or bounds, or try another start."
+    )
 
-    def runaway(self, here: Sample, direction: Array) -> str:
-        """For variables that are on their way to infinity."""
-        objective = self._objective
-        indices, x = _leading(objective, here, [direction]), objective.to_user(here.x)
-        farthest = max(indices, key=lambda index: abs(x[index]))
-        return (
-            f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
-            f"({objective.layout.name(farthest)} = {x[farthest]:.3g}), so there may be no minimum "
-            "at any finite x. Add a penalty or bounds, or try another start."
-        )
 
-    def flat(self, here: Sample, model: Model, flats: list[Array]) -> str:
-        """For directions in which x is not determined."""
-        directions = "one direction" if len(flats) == 1 else f"{len(flats)} directions"
-        if model.tested < model.free.sum():
-            directions = f"at least {directions}"
-        names = _names(self._objective, _leading(self._objective, here, flats))
-        return f"F is flat in {directions}, so it does not determine {names}."
-
-    def bounds(self, here: Sample) -> str:
-        """Which variables are fixed, or at a bound."""
-        return bounds(self._objective, here)
+def flat(objective: Objective, here: Sample, model: Model, flats: Sequence[Array]) -> str:
+    """For directions in which x is not determined."""
+    directions = "one direction" if len(flats) == 1 else f"{len(flats)} directions"
+    if model.tested < model.free.sum():
+        directions = f"at least {directions}"
+    names = _names(objective, _leading(objective, here, flats))
+    return f"F is flat in {directions}, so it does not determine {names}."
 
 
 def active(constraints: ConstraintRows, here: Iterate) -> str:
@@ -204,12 +205,10 @@ def not_restored(constraints: ConstraintRows, here: Iterate) -> str:
     )
 
 
-def wrong_jacobian(entry: str) -> str:
-    """For a constraint whose given Jacobian is not its own."""
-    return (
-        f"A constraint's Jacobian does not match its values: {entry}. Correct its jac, or leave "
-        "that out to use differences. A kink in the constraint has the same effect."
-    )
+def violated(constraints: ConstraintRows, here: Iterate) -> str:
+    """For a point that is not feasible."""
+    rows = np.flatnonzero(here.violations > here.model.tolerances).tolist()
+    return f"x violates {_listed(constraints.name, rows)}, by up to {here.violations.max():.3g}."
 
 
 def _leading(objective: Objective, here: Sample, directions: Iterable[Array]) -> list[int]:

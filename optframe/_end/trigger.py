@@ -1,24 +1,29 @@
-"""The trigger: a cheap sign, looked for after each step, that a run may be done.
+"""When to examine: a cheap sign, looked for after each step, that a run may be done.
 
-It only prompts the examination. A false alarm costs calls, and never a wrong verdict.
+A false alarm costs calls, and never a wrong verdict.
 """
 
 import math
+from typing import NamedTuple
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.problem import ConstrainedProblem
 from optframe._derivatives.objective import Objective
-from optframe._end.evidence import Evidence
-from optframe._end.polish import unpolished
-from optframe._end.tolerance import SETTLED, SHARE, Tolerance
-from optframe._step.progress import Progress
+from optframe._examine.tolerance import ALL_BUT_ZERO, SETTLED, SHARE, tenth_digit
+from optframe._step.constrained import PenaltyMerit
+from optframe._step.operator import Operator
+from optframe._step.penalty import PenaltyPath
+from optframe._step.progress import MOST_PATIENCE, Progress
 from optframe._values.arrays import EPS
+from optframe._values.floor import Floor
 
 # Squares of a gradient this far below the first would underflow inside any plugin.
 _UNDERFLOW = 1e-140
 # Up to this size, the examination's own Newton steps finish a run quickly.
 _SMALL = 100
 # So where F is heading for 0, they take over once this share of its fall is left.
-SHARE_OF_FALL = 1e-11
+_SHARE_OF_FALL = 1e-11
 # The decrease is summed over this share of the steps, since slow progress comes in lulls.
 _WINDOW = 0.1
 # A large problem converges linearly, so the sums go on falling at their rate, but never count as
@@ -32,60 +37,90 @@ _ERRORS = 3.0
 _FAR = 0.1
 # While a fit's own step is long, this share of the usual decrease is waited for.
 _MORE_DIGITS = 1e-4
+# Under constraints, a run is stuck after so many idle steps.
+_PATIENCE = 5
 
 
-class Trigger:
-    """Says when the point is worth examining.
+class Alarm(NamedTuple):
+    """A call for an examination.
 
     Attributes:
-        lingers: Whether the run has gone on from an examination at which F had vanished.
+        stuck: Whether the operator found no step, or its steps have stagnated.
+        urgent: Whether something must be done even if x cannot be put on the constraints.
+        longest_step: A Newton step longer than this share of x shows that the call came too soon.
     """
 
+    stuck: bool = False
+    urgent: bool = False
+    longest_step: float = math.inf
+
+
+class Past(NamedTuple):
+    """The examinations that a run has gone on from.
+
+    Attributes:
+        last: F where the last one led, or at the start.
+        lowest: The lowest F that any has led to. It is inf before the first.
+        futile: How many in a row have led no lower than that.
+        left: How much further the last one expected F to fall.
+        zero: The F that it would have taken for 0.
+    """
+
+    last: float
+    lowest: float = math.inf
+    futile: int = 0
+    left: float = math.nan
+    zero: float = 0.0
+
+    def after(self, fun: float, left: float, floor: Floor) -> "Past":
+        """With one more, which has led to a feasible point where F is ``fun``."""
+        gained = fun < self.lowest - floor.resolution(fun)
+        futile = 0 if gained else self.futile + 1
+        return Past(fun, min(self.lowest, fun), futile, left, tenth_digit(floor))
+
+    def expects(self, here: Sample, allowed: float) -> bool:
+        """Whether the last one led ``here``, and expected no more than ``allowed`` to be left."""
+        return self.left <= allowed and here.fun == self.last
+
+
+class StepTrigger:
+    """Goes by what the last steps have gained."""
+
     def __init__(self, objective: Objective, progress: Progress, start: Sample) -> None:
-        self._objective = objective
-        self._progress = progress
-        # Until its first false alarm, a small problem is taken to be converging fast.
-        self._small = self._hopeful = start.x.size <= _SMALL
+        self._objective, self._progress = objective, progress
+        self._patience = min(10 + 2 * start.x.size, MOST_PATIENCE)
         self._least_gradient = _UNDERFLOW * start.gradient_norm
-        self._level = start.fun  # F where the last examination ended.
-        self._zero, self.lingers = 0.0, False
+        self._small = start.x.size <= _SMALL
 
-    def goes_on(self, tolerance: Tolerance) -> None:
-        """Note an examination that the run goes on from."""
-        self._level, self._zero, self._hopeful = tolerance.fun, tolerance.zero, False
-        self.lingers = tolerance.only_x_matters
+    def alarm(self, here: Sample, allowed: float | None, stalled: bool, past: Past) -> Alarm | None:
+        """``allowed`` is the decrease that the user allows to be left, or None for the default."""
+        if stalled or self._progress.idle_steps >= self._patience:
+            return Alarm(stuck=True)
+        # Until its first false alarm, a small problem is taken to be converging fast.
+        hopeful = self._small and past.lowest == math.inf
+        if not self._looks_done(here, allowed, past, hopeful):
+            return None
+        return Alarm(longest_step=_FAR) if hopeful else Alarm()
 
-    def takes_over(self, *, lingers: bool) -> None:
-        """Note that another trigger has called for the examination, which is then not put off."""
-        self._hopeful, self.lingers = False, lingers
-
-    def too_early(self, found: Evidence) -> bool:
-        """Whether a hopeful alarm has proved so wrong that the method had best carry on."""
-        if not self._hopeful or found.diagnosis is not None:
-            return False
-        start = unpolished(self._objective, found.here, found.model, found.tolerance)
-        if early := start.length > _FAR and not start.met:
-            self.goes_on(found.tolerance)
-        return early
-
-    def fires(self, here: Sample, allowed: float | None) -> bool:
-        """Whether the last steps suggest that a negligible decrease is left."""
+    def _looks_done(self, here: Sample, allowed: float | None, past: Past, hopeful: bool) -> bool:
         objective, progress = self._objective, self._progress
         if here.gradient_norm <= self._least_gradient:
             return True
         if allowed == 0 or not progress.steps:
             return False
-        wanted, fall = allowed, progress.fall(here)
-        if wanted is None:
-            share = SHARE_OF_FALL if self._small else EPS
-            of_fall = max(share * (self._level - here.level), self._zero)
+        if (wanted := allowed) is None:
+            fall = progress.fall(here)
+            of_fall = (_SHARE_OF_FALL if self._small else EPS) * (past.last - here.level)
+            of_fall = max(of_fall, min(past.zero, ALL_BUT_ZERO * fall))
             wanted = max(SHARE * min(abs(here.fun), fall), of_fall)
             if 0 <= here.fun <= of_fall:  # An F so close to 0 is not passing through it.
                 return True
+        if past.expects(here, wanted):
+            return True
         if not objective.exact:
             wanted += _ERRORS * objective.floor.error(here.fun)
         left, contraction = progress.decreases[-1], progress.contraction
-        if contraction < (1.0 if self._hopeful else _LANDING):
+        if contraction < (1.0 if hopeful else _LANDING):
             # A sharp cut may only mean the floor of a valley. If steps are cheap, wait for another.
             cheap = not objective.gradient_cost and contraction < _LANDING
             if left * contraction ** (1 if cheap else 2) <= wanted and self._step_is_short(here):
@@ -107,3 +142,31 @@ class Trigger:
         if len(progress.recent) == 1 and last < earlier / 2:
             return last * max(last / (earlier - last), _LEAST_LEFT)
         return last
+
+
+class PromiseTrigger:
+    """Goes by what the next step promises, since under constraints F need not fall."""
+
+    def __init__(
+        self,
+        problem: ConstrainedProblem,
+        merit: PenaltyMerit,
+        operator: Operator[Iterate, PenaltyPath],
+    ) -> None:
+        self._problem, self._merit, self._operator = problem, merit, operator
+
+    def alarm(self, here: Sample, allowed: float | None, stalled: bool, past: Past) -> Alarm | None:
+        """An infeasible point is urgent if the steps bring it no closer."""
+        assert isinstance(here, Iterate)
+        problem, progress = self._problem, self._merit.progress
+        stuck = idle = done = stalled or progress.idle_steps >= _PATIENCE
+        if not stuck:
+            path = self._operator.plan(here)
+            if allowed is None:
+                allowed = SHARE * min(abs(here.fun), progress.fall(here))
+                allowed = max(allowed, _SHARE_OF_FALL * abs(past.last - here.fun))
+            idle = path.lost_in_rounding
+            done = -path.slope0 / 2 <= allowed and not path.reaches_a_limit
+            done = done or past.expects(here, allowed)
+        idle = idle or (not problem.feasible(here) and self._merit.violation_stagnates(here))
+        return Alarm(stuck, urgent=idle) if done or idle else None

@@ -1,84 +1,108 @@
-"""Puts what an examination has found into a status, a message and the report."""
+"""Puts what was found into a status, a message and the report. It decides nothing."""
 
 import math
+from typing import Any
 
-import attrs
+import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.problem import Problem
 from optframe._derivatives.objective import Objective
 from optframe._end import messages
-from optframe._end.search import Outcome
-from optframe._end.tolerance import ACCURACY
+from optframe._examine.answers import Fault, Measured, Minimum
 from optframe._model.ledger import Ledger
-from optframe._step.progress import Progress
-from optframe._values.diagnosis import Diagnosis, Fault
-from optframe._values.status import Ending, Status
+from optframe._values.diagnosis import Cause
+from optframe._values.status import Ending, Halt, Status, out_of_evaluations, out_of_time
+
+STOPPED = Ending(Status.STOPPED, "The callback asked to stop.")
 
 
-@attrs.frozen
-class Reporter:
-    """It decides nothing."""
+def describe(problem: Problem[Any], at: Sample, found: Minimum | Fault, ledger: Ledger) -> Ending:
+    """The ending for a verdict on a point. The ``ledger`` gets the conditions that it bears on."""
+    if (diagnosis := found.measured.diagnosis) is not None and diagnosis.fault is None:
+        ledger.smooth.note(diagnosis.safety)
+    if isinstance(found, Minimum):
+        ending = _of_minimum(problem, at, found, ledger)
+    else:
+        ending = _of_fault(found, ledger)
+    if isinstance(found, Minimum) or found.cause is Cause.NO_DESCENT:
+        ending = _with_remarks(problem, at, ending, found.measured, ledger)
+    if ending.status is not Status.BAD_GRADIENT:
+        _record_feasibility(problem, at, ending, ledger)
+    return ending
 
-    _objective: Objective
-    _ledger: Ledger
-    _progress: Progress
-    _wording: messages.Wording
 
-    def success(self, here: Sample, minimum: Outcome | None) -> Ending:
-        """``minimum`` is None at the bottom of a trend."""
-        objective, ledger = self._objective, self._ledger
-        if minimum is None or minimum.survey is None:
-            return self.with_remarks(here, Ending(Status.PRECISION_LIMIT, messages.FLOOR))
-        model, reached, survey = minimum.model, minimum.reached, minimum.survey
-        tolerance = reached.tolerance
-        left, limit = max(reached.left, tolerance.unseen), tolerance.limit
-        ledger.local_minimum.note(max(limit / left, 1.0) if left > 0 else math.inf)
-        ledger.local_minimum.detail = messages.tested(model)
-        accurate = tolerance.allowed is None and max(reached.length, minimum.shift) <= ACCURACY
-        if accurate or tolerance.vanished or left <= limit:
-            # The steps of a partial model leave about as much as they gain.
-            left = left if model.complete else max(left, model.decrease)
-            # At a singular minimum of 0, the model promises only a part of F.
-            singular = tolerance.vanished and (model.weak or not reached.met)
-            left = max(left, abs(here.fun)) if singular else left
-            status, sentences = Status.CONVERGED, [self._wording.minimum(here, model, left)]
+def criterion_met(problem: Problem[Any], at: Sample, met: Ending, ledger: Ledger) -> Ending:
+    """The ending for a success by one of the user's own criteria."""
+    _record_feasibility(problem, at, met, ledger)
+    if met.status is Status.CONVERGED and problem.constraints is not None:
+        met = Ending(met.status, f"{met.message} {messages.LAGRANGIAN}")
+    elif met.status is not Status.CONVERGED and problem.constraints is None:
+        return met
+    return _with_remarks(problem, at, met, Measured.of(problem.objective, at), ledger)
+
+
+def halted(halt: Halt, objective: Objective, ledger: Ledger) -> Ending:
+    """The ending for a run that was stopped inside an evaluation."""
+    if halt.status is Status.MAX_EVALS:
+        return out_of_evaluations(objective.max_evals)
+    if halt.status is Status.MAX_TIME:
+        return out_of_time()
+    ledger.violation(ledger.bounded_below, 0.0, messages.unbounded(objective))
+    return Ending(Status.UNBOUNDED, messages.unbounded(objective))
+
+
+def _of_minimum(problem: Problem[Any], at: Sample, found: Minimum, ledger: Ledger) -> Ending:
+    if found.by_trend:
+        return Ending(Status.PRECISION_LIMIT, messages.FLOOR)
+    objective, model, decrease = problem.objective, found.model, found.decrease
+    ledger.local_minimum.note(max(found.limit / decrease, 1.0) if decrease > 0 else math.inf)
+    ledger.local_minimum.detail = messages.tested(model)
+    if found.runaway is not None:
+        message = messages.runaway(objective, at, found.runaway)
+        ledger.violation(ledger.bounded_below, 0.0, message)
+    elif found.converged:
+        message = messages.minimum(model, decrease, constrained=problem.constraints is not None)
+    else:
+        message = messages.precision_limit(found.reached.at, inexact=found.inexact)
+    if found.flat:
+        message = f"{message} {messages.flat(objective, at, model, found.flat)}"
+    return Ending(Status.CONVERGED if found.converged else Status.PRECISION_LIMIT, message)
+
+
+def _of_fault(found: Fault, ledger: Ledger) -> Ending:
+    cause, message = found.cause, messages.fault(found.diagnosis, found.decrease)
+    wrong = cause in (Cause.WRONG_GRADIENT, Cause.WRONG_JACOBIAN)
+    if not_smooth := wrong or cause in (Cause.KINK, Cause.UNDEFINED):
+        ledger.violation(ledger.smooth, found.diagnosis.safety, message)
+    if cause is Cause.FUNNEL:
+        ledger.violation(ledger.bounded_below, 0.0, message)
+    if cause is Cause.NO_DESCENT or (not_smooth and found.stuck):
+        ledger.violation(ledger.descent, 0.0, messages.NO_STEP)
+    if cause is Cause.INFEASIBLE:
+        return Ending(Status.INFEASIBLE, message)
+    return Ending(Status.BAD_GRADIENT if wrong else Status.STALLED, message)
+
+
+def _with_remarks(
+    problem: Problem[Any], at: Sample, ending: Ending, measured: Measured, ledger: Ledger
+) -> Ending:
+    """Name the active constraints and bounds, and any noise that was not to be expected."""
+    sentences, floor = [ending.message], measured.floor
+    if problem.constraints is not None and isinstance(at, Iterate):
+        sentences.append(messages.active(problem.constraints, at))
+    sentences.append(messages.bounds(problem.objective, at))
+    if floor.noise > measured.expected_noise:
+        sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))
+        ledger.violation(ledger.smooth, measured.expected_noise / floor.noise, sentences[-1])
+    return Ending(ending.status, " ".join(filter(None, sentences)))
+
+
+def _record_feasibility(problem: Problem[Any], at: Sample, ending: Ending, ledger: Ledger) -> None:
+    if isinstance(at, Iterate):
+        safety = float(np.nanmin(at.model.tolerances / at.violations, initial=math.inf))
+        if ending.status.success or problem.ever_feasible:
+            ledger.feasible.note(max(safety, 1.0))
         else:
-            inexact = minimum.inexact and objective.given
-            status = Status.PRECISION_LIMIT
-            sentences = [messages.precision_limit(here, inexact=inexact)]
-        if survey.runaway is not None:
-            sentences = [self._wording.runaway(here, survey.runaway)]
-            ledger.violation(ledger.bounded_below, 0.0, sentences[0])
-        elif survey.flat:
-            sentences.append(self._wording.flat(here, model, survey.flat))
-        return self.with_remarks(here, Ending(status, " ".join(sentences)))
-
-    def faulty(self, diagnosis: Diagnosis, *, stuck: bool) -> Ending:
-        """For an F that is not smooth."""
-        ledger, message = self._ledger, messages.fault(diagnosis)
-        ledger.violation(ledger.smooth, diagnosis.safety, message)
-        if stuck:
-            ledger.violation(ledger.descent, 0.0, messages.NO_STEP)
-        wrong = diagnosis.fault is Fault.WRONG_GRADIENT
-        return Ending(Status.BAD_GRADIENT if wrong else Status.STALLED, message)
-
-    def noted(self, diagnosis: Diagnosis) -> Diagnosis:
-        """Record a test of smoothness that F has passed."""
-        if diagnosis.fault is None:
-            self._ledger.smooth.note(diagnosis.safety)
-        return diagnosis
-
-    def rounding(self, here: Sample) -> float:
-        """The most noise that rounding errors inside F could add up to."""
-        floor = self._objective.floor._replace(noise=0.0)
-        span = abs(here.fun) + self._progress.fall(here)
-        return max(1e-12, 10 * floor.eps) * span + 10 * floor.worst_error(here.fun)
-
-    def with_remarks(self, here: Sample, ending: Ending) -> Ending:
-        """Name the active bounds, and any noise that neither rounding nor the user accounts for."""
-        objective, floor = self._objective, self._objective.floor
-        sentences = [ending.message, self._wording.bounds(here)]
-        if floor.noise > (expected := self.rounding(here) + 3 * objective.given_noise):
-            sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))
-            self._ledger.violation(self._ledger.smooth, expected / floor.noise, sentences[-1])
-        return Ending(ending.status, " ".join(filter(None, sentences)))
+            ledger.violation(ledger.feasible, safety, ending.message)

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from optframe._calls.calls import Tally
 from optframe._calls.user_function import Bound
 from optframe._calls.user_hessian import HessianFunctions, Undefined
 from optframe._derivatives.checked_hessians import CheckedHessians
 from optframe._derivatives.objective import Objective
-from optframe._model.ledger import Ledger
+from optframe._model.ledger import Ledger, Row
 from optframe._registry.registry import create
 from optframe._values.arrays import Array
-from optframe._values.errors import PluginError, ProtocolError
+from optframe._values.errors import ConditionViolated, PluginError, ProtocolError
 from optframe._values.gradient import SCHEMES, GradientProvider
 from optframe._values.layout import Layout, OfFlat
 from optframe._values.point import HessianSource
@@ -64,7 +65,37 @@ def report_on_hessian(objective: Objective, ledger: Ledger) -> None:
     """Give the report a row for the user's Hessian, if there is one."""
     hessians = objective.hessians
     if hessians is not None and hessians.source != "provider":
-        hessians.report_to(ledger)
+        hessians.record = _HessianRow(ledger, hessians.source, objective.tally)
+
+
+class _HessianRow:
+    """Implements ``HessianRecord``."""
+
+    def __init__(self, ledger: Ledger, source: str, tally: Tally) -> None:
+        self._ledger, self._source, self._tally = ledger, source, tally
+        self._row = Row("Hessian", ratios=True)
+        ledger.rows.append(self._row)
+
+    def passed(self, safety: float) -> None:
+        self._row.note(safety)
+
+    def asymmetric(self, safety: float) -> None:
+        if not self._row.failures:
+            self._repair(safety, "is not symmetric, so the mean of it and its transpose was used.")
+
+    def rejected(self, safety: float, fault: str) -> None:
+        earlier = self._row.detail
+        self._repair(safety, f"{fault}. It was not used after that.")
+        if earlier:
+            self._row.detail = f"{earlier} It also {fault}, and was not used after that."
+
+    def _repair(self, safety: float, fault: str) -> None:
+        try:
+            detail = f"The Hessian from {self._source} {fault}"
+            self._ledger.repair(self._row, safety, detail, self._source)
+        except ConditionViolated as error:
+            self._tally.raised = error  # The plugin that asked for it is innocent.
+            raise
 
 
 def _resolved(name: str, given: object) -> object:

@@ -1,4 +1,4 @@
-"""The theorem's assumption that F is bounded below, and that x stays in a bounded set."""
+"""How far a search may go. The theorem assumes that F is bounded below, and x bounded."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,27 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
 from optframe._model.safeguards import Safeguards
-from optframe._values.arrays import norm
+from optframe._values.arrays import Array, norm
 from optframe._values.status import Halt, Status
 
 Watch: TypeAlias = Callable[[Sample, float], object]
 """Is shown each lower point of a search, with its distance from the search's start."""
+
+# The core's own first trial goes at most this many times as far as the longest step so far.
+_REACH = 2.0
+
+
+def first_stride(x: Array) -> float:
+    """What stands in for the longest step, before any is taken."""
+    return max(min(0.1 * (length := norm(x)), 0.5) or 0.5, 1e-6 * length)
+
+
+def cautious(objective: Objective, here: Sample, vector: Array, longest: float) -> Array:
+    """``vector``, shortened if it goes much further than the ``longest`` step, or x's own size."""
+    excess = max(norm(vector) / (_REACH * longest), objective.relative(here.x, vector))
+    return vector / excess if excess > 1 else vector
 
 
 class Horizon(NamedTuple):

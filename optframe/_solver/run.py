@@ -8,16 +8,15 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
-from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.surface import Surface
 from optframe._derivatives.objective import Covariance, Objective
 from optframe._end.criteria import Criterion, Predicate
-from optframe._end.ending import STOPPED, halted
 from optframe._end.limits import Limits, make_limits
+from optframe._end.wording import STOPPED, halted
 from optframe._model.ledger import Ledger
-from optframe._solver.constrained_descent import ConstrainedDescent
 from optframe._solver.descent import Descent
+from optframe._solver.restoration import restore
 from optframe._solver.snapshots import Snapshots
 from optframe._solver.with_intervals import with_intervals
 from optframe._step.solver import Solver
@@ -182,7 +181,7 @@ class Run(Generic[X_co]):
         if self._ending is not None and not self._ending.status.success:
             with contextlib.suppress(Halt, Rewind), np.errstate(all="ignore"):
                 if self._descent is not None:
-                    self._descent.differentiate_best()
+                    self._descent.problem.differentiate_best()
                 elif self._objective.tally.best is not None:
                     self._objective.gradient(self._objective.tally.best)
 
@@ -193,11 +192,11 @@ class Run(Generic[X_co]):
             return
         assert self._descent is not None
         answer = self._snapshots.answer(self._descent, ending)
-        minimum, surface = self._descent.termination.minimum, None
+        minimum, surface = self._descent.minimum, None
         try:
             with np.errstate(all="ignore"):
-                if isinstance(self._descent, ConstrainedDescent) and isinstance(answer, Iterate):
-                    surface, answer = Surface(self._descent.iterates, answer), answer.plain
+                if isinstance(found := self._descent.problem.surface(answer), Surface):
+                    minimum, surface, answer = None, found, answer.plain
                 if objective.hessians is not None:
                     objective.hessians.verify_provider(answer.point)
                 self._uncertainty = covariance.estimate(
@@ -222,10 +221,8 @@ class Run(Generic[X_co]):
         self._ending = self._descent.decide(self._limits)
 
     def _descent_from(self, start: Array) -> Descent:
-        rest = self._ledger, start, self._current_state
-        if self._constraints is None:
-            return Descent(self._solver, self._objective, *rest)
-        return ConstrainedDescent(self._solver, Iterates(self._objective, self._constraints), *rest)
+        problem = self._objective, self._constraints
+        return Descent(self._solver, *problem, self._ledger, start, self._current_state, restore)
 
     def _advance(self, steps: float) -> None:
         """The one loop: take a step, show it to the observers, and decide whether to go on."""

@@ -14,7 +14,6 @@ from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._end.messages import NONE_FEASIBLE
 from optframe._model.ledger import Ledger
-from optframe._solver.constrained_descent import ConstrainedDescent
 from optframe._solver.descent import Descent
 from optframe._step.solver import Solver
 from optframe._uncertainty.covariance import Uncertainty
@@ -67,7 +66,7 @@ class Snapshots:
         objective, sample = self.objective, self.answer(descent, ending)
         jac = np.full(sample.x.size, math.nan) if sample.jac is None else sample.jac
         message, covariance, stderr = ending.message, None, None
-        never_feasible = isinstance(descent, ConstrainedDescent) and descent.iterates.best is None
+        never_feasible = descent is not None and not descent.problem.ever_feasible
         if never_feasible and not (ending.status.success or ending.status is Status.INFEASIBLE):
             message = f"{message} {NONE_FEASIBLE}"
         if uncertainty is not None:
@@ -99,7 +98,7 @@ class Snapshots:
         """The point that the result reports."""
         best = self.objective.tally.best_with_gradient or self.objective.tally.best
         assert best is not None
-        return best if descent is None else descent.answer(ending.status)
+        return best if descent is None else descent.problem.answer(descent.here, ending.status)
 
     def _under_constraints(self, sample: Sample) -> dict[str, Any]:
         """The fields of a result that tell of the constraints."""

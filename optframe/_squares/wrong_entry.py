@@ -7,7 +7,7 @@ import numpy as np
 from optframe._calls.sample import Sample
 from optframe._derivatives.squares import SquaresObjective
 from optframe._values.arrays import Array, row_norms, unequal_weights
-from optframe._values.diagnosis import HARMLESS, Diagnosis, Fault
+from optframe._values.diagnosis import HARMLESS, Cause, Diagnosis
 
 # A change in a residual is not called wrong if it is out by less than this share.
 _RTOL = 1e-3
@@ -32,7 +32,7 @@ def wrong_column(objective: SquaresObjective, sample: Sample) -> Diagnosis | Non
         f"{objective.layout.name(column)} is given as {given.matrix[row, column] / unit:.6g}, but "
         f"measures {measured.matrix[row, column] / unit:.6g}"
     )
-    return Diagnosis(Fault.WRONG_GRADIENT, detail, float(1 / excess[column]))
+    return Diagnosis(Cause.WRONG_GRADIENT, detail, float(1 / excess[column]))
 
 
 def wrong_entry(objective: SquaresObjective, sample: Sample) -> Diagnosis | None:
@@ -63,7 +63,7 @@ def wrong_entry(objective: SquaresObjective, sample: Sample) -> Diagnosis | None
             if excess[row] > 1 and (own := float(compare(others)[0][row])) > 1:
                 cause = "depends on a variable that jac_sparsity leaves out"
                 detail = f"the residual at index {row} {cause}"
-                return Diagnosis(Fault.WRONG_GRADIENT, detail, 1 / own)
+                return Diagnosis(Cause.WRONG_GRADIENT, detail, 1 / own)
         return None
     while columns.size > 1:
         halves = [(half, compare(half)) for half in np.array_split(columns, 2)]
@@ -76,4 +76,4 @@ def wrong_entry(objective: SquaresObjective, sample: Sample) -> Diagnosis | None
         f"{objective.layout.name(column)} is given as {given[row] / step:.6g}, but measures "
         f"{measured[row] / step:.6g}"
     )
-    return Diagnosis(Fault.WRONG_GRADIENT, detail, 1 / float(excess[row]))
+    return Diagnosis(Cause.WRONG_GRADIENT, detail, 1 / float(excess[row]))

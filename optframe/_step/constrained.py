@@ -5,6 +5,7 @@ quadratic programming for the identity matrix (Pshenichnyi, 1970).
 """
 
 import math
+from collections import deque
 
 import attrs
 import numpy as np
@@ -15,12 +16,18 @@ from optframe._line import repair
 from optframe._line.path import Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step.constrained_progress import ConstrainedProgress
 from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
 from optframe._step.penalty import Penalty, PenaltyPath
 from optframe._step.plugins import Plugins
 from optframe._values.arrays import norm
 from optframe._values.direction import Direction
+
+# The violation has stopped falling if so many steps leave this share of it.
+_WINDOW, _MOST_LEFT = 8, 0.8
+# A violation is serious above this share of its row's scale.
+_SERIOUS = 0.1
+# A step is idle if its search kept less than this share of it.
+_CUT_SHORT = 1e-3
 
 
 class PenaltyMerit(Merit[Iterate, PenaltyPath]):
@@ -31,11 +38,11 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
     def __init__(
         self, limits: Safeguards, iterates: Iterates, ledger: Ledger, start: Iterate
     ) -> None:
-        super().__init__(limits, ledger)
+        super().__init__(limits, iterates.objective, ledger, start)
         self._iterates = iterates
         self.penalty = Penalty(np.zeros(start.values.size))
         start.merit = (0.0, start.fun, 0.0)
-        self.progress = ConstrainedProgress(limits, iterates, ledger, start)
+        self._violations = deque([start.violations], maxlen=_WINDOW + 1)
 
     def checked(self, here: Iterate, proposal: Direction, plugins: Plugins) -> PenaltyPath | None:
         """The step must be bounded, and promise a share of what the fallback does."""
@@ -89,7 +96,8 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         after, change = path.with_gradient(usable), path.change(usable.step)
         after.excess = weight * (path.start.excess - change)
         self._commit(path.start, after, path.penalty, change)
-        self.progress.judge(change, path.resolution, usable.step)
+        idle = abs(change) <= path.resolution or usable.step < _CUT_SHORT
+        self.progress.idle_steps = self.progress.idle_steps + 1 if idle else 0
         return after
 
     def follow(
@@ -99,6 +107,7 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         penalty = self.penalty if planned is None else planned.penalty
         if not self._iterates.feasible(here):  # F had no say in this move, so c starts afresh.
             penalty = attrs.evolve(penalty, changes=penalty.changes + 1)
+            self._violations.clear()
         after.excess = 0.0
         self._commit(here, after, penalty, min(change, 0.0))
         self.progress.idle_steps = 0
@@ -114,8 +123,11 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
             self._ledger.event(TURNED_CENTRAL)
         return refined
 
-    def retrace(self, path: PenaltyPath) -> None:
-        """The step was made for the old Jacobian."""
+    def retrace(self, path: PenaltyPath) -> PenaltyPath:
+        """The step was made for the old derivatives, so it is fitted to the new ones."""
+        here, model = path.start, path.start.model
+        step = Direction(model.fitted(path.vector).step, info=path.proposal.info)
+        return PenaltyPath(self._iterates, path.penalty.suited_to(model.multipliers), here, step)
 
     def exhausted(self, path: PenaltyPath) -> bool:
         """Whether the step promised little more than the penalty function can show."""
@@ -128,6 +140,16 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         """A longer step would leave the constraints."""
         return here
 
+    def violation_stagnates(self, here: Iterate) -> bool:
+        """Whether the last steps have hardly brought an infeasible point closer."""
+        if len(self._violations) <= _WINDOW:
+            return False
+        scales = here.model.scales + here.violations + 1e-300
+        shares = [float((violations / scales).sum()) for violations in self._violations]
+        # Steps along a curved constraint leave a small violation for as long as they go on.
+        serious = shares[-1] > _SERIOUS or bool(here.model.capped.any())
+        return serious and min(shares[1:]) > _MOST_LEFT * shares[0]
+
     def _commit(self, here: Iterate, after: Iterate, penalty: Penalty, change: float) -> None:
         """A fall that is lost in the rounding of c is carried in its last part."""
         fall = here.excess - after.excess - change
@@ -137,5 +159,11 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
             after.merit = (*same_level, hidden - max(fall, math.ulp(hidden)))
         self.penalty = penalty
         self._ledger.descent.note(fall)
-        self.progress.record(here, after)
+        step, change = after.x - here.x, after.fun - here.fun
+        first, last = float(here.model.jac @ step), float(after.model.jac @ step)
+        self.progress.record(here.plain, after.plain, norm(step), change, first, last)
+        self._violations.append(after.violations)
+        self._iterates.learn_curvature(here, after)
+        if self._iterates.feasible(after):  # Outside the constraints, F may fall without limit.
+            self.progress.watch(after, 0.0)
         self._iterates.move_to(after)

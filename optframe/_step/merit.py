@@ -6,10 +6,12 @@ from typing import Generic, TypeVar
 import attrs
 
 from optframe._calls.sample import Sample
+from optframe._derivatives.objective import Objective
 from optframe._line.path import Path, Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
 from optframe._step.plugins import Plugins
+from optframe._step.progress import Progress
 from optframe._values.direction import Direction
 from optframe._values.report import Event
 
@@ -26,13 +28,11 @@ class Move:
     Attributes:
         change: The change in F, measured from slopes if it is lost in rounding.
         event: What the report says of it. A restart also gives the plugins fresh memory.
-        verdict: What the ending has found of that point, if the run is to end there.
     """
 
     to: Sample
     change: float
     event: Event
-    verdict: object = None
 
 
 def stop_rule(sample: Sample) -> tuple[float, ...]:
@@ -52,8 +52,9 @@ class Merit(abc.ABC, Generic[At, Line]):
 
     name: str
 
-    def __init__(self, limits: Safeguards, ledger: Ledger) -> None:
-        self._limits, self._ledger = limits, ledger
+    def __init__(self, limits: Safeguards, objective: Objective, ledger: Ledger, start: At) -> None:
+        self._limits, self._objective, self._ledger = limits, objective, ledger
+        self.progress = Progress(limits, objective, ledger, start.plain)
 
     @abc.abstractmethod
     def checked(self, here: At, proposal: Direction, plugins: Plugins) -> Line | None:
@@ -84,8 +85,8 @@ class Merit(abc.ABC, Generic[At, Line]):
         """After a failed search, measure its start better. True if a search may now succeed."""
 
     @abc.abstractmethod
-    def retrace(self, path: Line) -> Line | None:
-        """The path once more, after its start was measured again. None if it no longer applies."""
+    def retrace(self, path: Line) -> Line:
+        """The path once more, after its start was measured again."""
 
     @abc.abstractmethod
     def exhausted(self, path: Line) -> bool:

@@ -104,13 +104,12 @@ class Operator(Generic[At, Line]):
     def _recover(self, path: Line) -> At | None:
         """No step was found. Suspect the measurements, then the plugins' memory, then the rule."""
         here, merit, plugins = cast(At, path.start), self._merit, self.plugins
-        remeasured = merit.remeasure(here)
-        again = merit.retrace(path) if remeasured else None
-        if again and (after := self._search(path := again)):
+        merit.progress.disagreements += 1
+        if merit.remeasure(here) and (after := self._search(path := merit.retrace(path))):
             return after
-        if (again or not remeasured) and merit.exhausted(path):
+        if merit.exhausted(path):
             return None
-        if plugins.proposals > 1 or merit.name != "F":
+        if plugins.proposals > 1:
             plugins.restart(here.point, f"no step along the direction lowered {merit.name}")
             if after := self._search(path := self._propose(here)):
                 return after

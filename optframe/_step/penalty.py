@@ -75,6 +75,13 @@ class PenaltyPath(Path):
         """Whether the step promises less than the penalty function can show."""
         return -self.slope0 <= self.resolution
 
+    @property
+    def reaches_a_limit(self) -> bool:
+        """Whether the step ends on a limit that x has yet to reach: twice it would go beyond."""
+        model = self.start.model
+        beyond = model.violations_after(2 * self.vector) > model.tolerances
+        return bool((beyond & (model.gaps > model.tolerances)).any())
+
     def bent(self, step: float, /) -> bool:
         """The penalty function has a corner wherever a constraint is met."""
         return step > 0

@@ -9,13 +9,13 @@ from optframe._curvature.noise import update_noise
 from optframe._derivatives.objective import Objective
 from optframe._line import repair
 from optframe._line.curve import CurvedPath
+from optframe._line.horizon import cautious
 from optframe._line.path import Path, Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards, unit_free_cosine
 from optframe._step.creep import Window
 from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
 from optframe._step.plugins import Plugins
-from optframe._step.progress import Progress
 from optframe._values.arrays import Array, norm
 from optframe._values.direction import Direction
 from optframe._values.report import Event
@@ -38,10 +38,8 @@ class PlainMerit(Merit[Sample, Path]):
     def __init__(
         self, limits: Safeguards, objective: Objective, ledger: Ledger, start: Sample
     ) -> None:
-        super().__init__(limits, ledger)
-        self._objective = objective
+        super().__init__(limits, objective, ledger, start)
         self._window = Window(start)
-        self.progress = Progress(limits, objective, ledger, start)
 
     def checked(self, here: Sample, proposal: Direction, plugins: Plugins) -> Path | None:
         """The direction must be bounded, and its angle with -g well short of a right one."""
@@ -78,7 +76,9 @@ class PlainMerit(Merit[Sample, Path]):
         parabola = distance / bend * distance * here.gradient_norm if bend else 0.0
         length = next(guess for guess in (parabola, distance, 1.0) if 0 < guess < math.inf)
         vector = here.point.jac / here.gradient_norm * -length
-        return self._along(here, Direction(self.progress.bounded(here, vector)))
+        return self._along(
+            here, Direction(cautious(self._objective, here, vector, self.progress.longest))
+        )
 
     def accept(self, path: Path, trial: Trial, weight: float, plugins: Plugins) -> Sample | None:
         """The step is also shortened if it lands on a plateau."""
@@ -123,7 +123,6 @@ class PlainMerit(Merit[Sample, Path]):
 
     def remeasure(self, here: Sample) -> bool:
         """Measure the noise, and fit any differences to it."""
-        self.progress.disagreements += 1
         changed = update_noise(self._objective, here)
         return self._refine(here) or changed
 
@@ -176,7 +175,7 @@ class PlainMerit(Merit[Sample, Path]):
         return farther
 
     def _down_gradient(self, here: Sample, curvature: float, plugins: Plugins) -> Sample | None:
-        step = self.progress.bounded(here, here.point.jac / -curvature)
+        step = cautious(self._objective, here, here.point.jac / -curvature, self.progress.longest)
         path = self._along(here, Direction(step))
         if not (path.decreases(1.0, repair.FRACTION) and path.change(1.0) < self._window.change):
             return None
@@ -220,7 +219,11 @@ class PlainMerit(Merit[Sample, Path]):
             before, fall = stop_rule(here), here.excess - after.excess - change
             level = after.level + after.excess
             after.merit = (level, 0.0) if level < before[0] else (before[0], before[1] - fall)
+        self._ledger.descent.note(here.excess - after.excess - change)
+        if after.fun - here.fun != change:
+            self._ledger.slope_steps += 1
         self.progress.record(here, after, distance, change, first, last)
+        self.progress.judge(here, after)
         self._window.change += change
         self._window.remaining -= 1
 

@@ -9,10 +9,10 @@ from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.lengths import compact
 from optframe._derivatives.objective import Objective
-from optframe._line.horizon import Horizon
+from optframe._line.horizon import Horizon, first_stride
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._values.arrays import EPS, Array, norm
+from optframe._values.arrays import EPS, norm
 from optframe._values.status import Halt, Status
 
 MOST_PATIENCE = 100
@@ -20,13 +20,11 @@ MOST_PATIENCE = 100
 # A step of this many roundings of x is no progress by itself, even if F falls.
 _TINY_ULPS = 45
 _MOST_REMEMBERED = 100
-# The core's own first trial goes at most this many times as far as the longest step so far.
-_REACH = 2.0
 # Values contradict slopes only by more than this many roundings.
 _ULPS = 4e3
 
 
-def contradicts(change: float, first: float, last: float, slack: float) -> bool:
+def _contradicts(change: float, first: float, last: float, slack: float) -> bool:
     """Where F is smooth and convex along a step, its ``change`` lies well between the two that its
     slopes predict. Noise, kinks and wrong gradients break that.
     """
@@ -40,7 +38,8 @@ class Progress:
 
     Attributes:
         steps: How many there have been.
-        first_fun, first_x, first_jac: The start.
+        first_x, first_jac: The start.
+        longest: The length of the longest step.
         recent: The last points, the current one included. Large problems keep only that one.
         decreases: The size of the change in F on each of the last steps.
         resolution: The change in F that rounding or noise could have explained on the last step.
@@ -62,10 +61,10 @@ class Progress:
         self._gradient_limit = limits.max_gradient * max(1.0, start.gradient_norm)
         self._flattest = start.gradient_norm
         size, length = start.x.size, norm(start.x)
-        self._longest = max(min(0.1 * length, 0.5) or 0.5, 1e-6 * length)
+        self.longest = first_stride(start.x)
         self.horizon = Horizon.around(start, limits)
         self.steps = self.idle_steps = self.disagreements = 0
-        self.first_fun = start.fun
+        self._highest = self._lowest = start.fun
         self.first_x = compact(start.x)
         self.first_jac = compact(objective.gradient(start))
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
@@ -87,36 +86,40 @@ class Progress:
     ) -> None:
         """Note a step. ``first`` and ``last`` are the changes in F that its two slopes predict."""
         ledger, slope, seen = self._ledger, after.gradient_norm, after.fun - before.fun
-        eps = self._objective.floor.eps
         self.steps += 1
         self.recent.append(after.point)
-        self.decreases.append(decrease := abs(change))
+        self.decreases.append(abs(change))
         self.resolution = self._objective.floor.resolution(before.fun)
         self.distance = distance
         self.bend = bend = last - first
         self.contraction = slope / (before.gradient_norm or math.inf)
         self.travelled += distance
-        if distance > self._longest:
-            self._longest = distance
+        if after.level < self._lowest:
+            self._lowest = after.level
+        elif after.level > self._highest:
+            self._highest = after.level
+        if distance > self.longest:
+            self.longest = distance
         if bend > self.stiffest * distance * distance and distance:
             self.stiffest = bend / distance / distance
 
-        ledger.descent.note(before.excess - after.excess - change)
-        if seen != change:
-            ledger.slope_steps += 1
         if (safety := self._gradient_limit / (slope or 1e-100)) >= 1:
             ledger.bounded_gradient.note(safety)
         else:
             detail = f"The gradient's norm has grown to {slope:.3g}."
             ledger.violation(ledger.bounded_gradient, safety, detail)
 
-        # Most steps are plainly consistent, and plainly progress, and need no closer look.
+        # Most steps are plainly consistent, and need no closer look.
         if self.disagrees or not 0.1 * bend <= seen - first <= 0.9 * bend:
             self._compare_value_with_slopes(before, seen, first, last)
+
+    def judge(self, before: Sample, after: Sample) -> None:
+        """Note whether that step made progress, if F itself is what must fall."""
+        eps, slope = self._objective.floor.eps, after.gradient_norm
         finest = math.sqrt(eps) if after.coarse else _TINY_ULPS * eps
         rounding = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
         visible = before.level - after.level > self.resolution
-        if visible and distance >= finest * self.travelled and decrease >= rounding:
+        if visible and self.distance >= finest * self.travelled and self.decreases[-1] >= rounding:
             self.idle_steps, self._flattest = 0, slope
         elif after.hidden < -2 * self.resolution and not self._objective.exact:
             self.idle_steps += MOST_PATIENCE  # F would have shown what the slopes have claimed.
@@ -131,27 +134,13 @@ class Progress:
         if safety < 1:
             raise Halt(Status.UNBOUNDED)
 
-    def inherit(self, steps: int, fall: float, longest: float, x: Array, jac: Array) -> None:
-        """Go on from a run that began at ``x`` with the gradient ``jac``, in other coordinates."""
-        self.steps, self.first_x, self.first_jac = steps, x, jac
-        self.first_fun += fall
-        self._objective.began_at(self.first_fun)
-        self._longest = max(self._longest, longest)
-
     def restarted(self, here: Sample) -> None:
         """Note that the plugins begin afresh at ``here``, and so get a new chance."""
         self.idle_steps, self._flattest = 0, here.gradient_norm
 
     def fall(self, here: Sample) -> float:
-        """How far F has fallen since the start."""
-        return max(self.first_fun - here.level - here.hidden, 0.0)
-
-    def bounded(self, here: Sample, vector: Array) -> Array:
-        """``vector``, shortened if it goes much further than the run has shown to be safe."""
-        excess = max(
-            norm(vector) / (_REACH * self._longest), self._objective.relative(here.x, vector)
-        )
-        return vector / excess if excess > 1 else vector
+        """The range of F's values along the way. Mending a violation may raise F."""
+        return self._highest - min(here.level, self._lowest) - min(here.hidden, 0.0)
 
     def _count_idleness(
         self, before: Sample, after: Sample, finest: float, *, visible: bool
@@ -172,10 +161,11 @@ class Progress:
     def _compare_value_with_slopes(
         self, before: Sample, change: float, first: float, last: float
     ) -> None:
-        slack = self._objective.slack(before.fun, _ULPS)
-        contradicted = contradicts(change, first, last, slack)
+        objective, terms = self._objective, float(np.abs(before.point.jac) @ np.abs(before.x))
+        slack = objective.slack(before.fun, _ULPS) + _ULPS * objective.floor.eps * terms
+        contradicted = _contradicts(change, first, last, slack)
         if contradicted or abs(first) > 10 * slack:
             self.disagrees = contradicted
         # On a long step, F's own shape could be the cause.
-        if contradicted and self.distance < 1e-3 * norm(self._objective.sizes(before.x)):
+        if contradicted and self.distance < 1e-3 * norm(objective.sizes(before.x)):
             self.disagreements += 1

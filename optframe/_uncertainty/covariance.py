@@ -11,7 +11,7 @@ from optframe._constraints.surface import Surface
 from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.objective import Covariance, Objective
-from optframe._end.search import Outcome
+from optframe._examine.answers import Minimum
 from optframe._values.arrays import Array, Mask
 from optframe._values.listing import listed
 
@@ -68,7 +68,7 @@ def estimate(
     objective: Objective,
     here: Sample,
     kind: Covariance,
-    minimum: Outcome | None,
+    minimum: Minimum | None,
     surface: Surface | None = None,
 ) -> Uncertainty:
     """The covariance at ``here``. Variables on a bound are taken as fixed there.
@@ -127,15 +127,15 @@ def _clear_of_bounds(objective: Objective, here: Sample) -> Mask:
     return objective.box.room(here.x) > 100 * objective.floor.eps * np.abs(here.x)
 
 
-def _without_effect(objective: Objective, here: Sample, minimum: Outcome | None) -> Mask | bool:
+def _without_effect(objective: Objective, here: Sample, minimum: Minimum | None) -> Mask | bool:
     """The variables of a runaway that no longer change F. Their tiny slopes would skew the rest."""
-    if not (minimum and minimum.survey) or minimum.survey.runaway is None:
+    if minimum is None or minimum.runaway is None:
         return False
-    return objective.effects(here) <= minimum.reached.tolerance.limit * _IDLE
+    return objective.effects(here) <= minimum.limit * _IDLE
 
 
 def _axes(
-    objective: Objective, here: Sample, free: Mask, kind: Covariance, minimum: Outcome | None
+    objective: Objective, here: Sample, free: Mask, kind: Covariance, minimum: Minimum | None
 ) -> Axes:
     """The principal axes of the curvature in the ``free`` variables."""
     if not free.any():
@@ -156,20 +156,19 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
     if free.any() and (own := objective.own_axes(here, free, tangents)) is not None:
         firm, null, margin = own
     else:
-        reduced = surface.objective()
-        reduced.gradient(start := reduced.sample(surface.start))
+        reduced, start = surface.problem(objective.floor, objective.learned, 0.0)
         firm, null, margin = _axes(reduced, start, free, kind, None)
     moves = surface.movable(free)
     return Axes(surface.tangent(firm) * moves, surface.tangent(null) * moves, margin)
 
 
-def _from_ending(minimum: Outcome, free: Mask, unit: float) -> Axes | None:
+def _from_ending(minimum: Minimum, free: Mask, unit: float) -> Axes | None:
     """The Hessian that the ending measured, if it is accurate enough at the answer."""
     model = minimum.model
-    if model.roots is None or model.weak or (model.free != free).any():
+    if minimum.by_trend or model.roots is None or model.weak or (model.free != free).any():
         return None
-    error = _SAFETY * model.error + _DRIFT * math.sqrt(2 * abs(minimum.reached.change) / unit)
-    allowed = _ALLOWED_IF_LOOSE if minimum.reached.tolerance.allowed else _ALLOWED
+    error = _SAFETY * model.error + _DRIFT * math.sqrt(2 * abs(minimum.change) / unit)
+    allowed = _ALLOWED_IF_LOOSE if minimum.tolerance.decrease else _ALLOWED
     return Axes(model.roots, model.roots[:0], math.inf) if error <= allowed else None
 
 

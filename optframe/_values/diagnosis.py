@@ -10,12 +10,20 @@ HARMLESS = 2e-6
 user's own differences does."""
 
 
-class Fault(enum.Enum):
-    """What can be wrong with F at a point."""
+class Cause(enum.Enum):
+    """Why a point is not shown to be a minimum, though no lower one was found."""
 
     KINK = enum.auto()
     WRONG_GRADIENT = enum.auto()
-    UNDEFINED = enum.auto()
+    UNDEFINED = enum.auto()  # F falls on into a place where it is not finite.
+    FUNNEL = enum.auto()
+    CONSTANT = enum.auto()
+    TOO_FAR = enum.auto()  # Newton's step is longer than the caller wants to have tried.
+    NO_DESCENT = enum.auto()  # F does not fall as its model promises.
+    WRONG_JACOBIAN = enum.auto()  # Of a constraint.
+    NO_MULTIPLIERS = enum.auto()
+    VIOLATED = enum.auto()
+    INFEASIBLE = enum.auto()  # The violation is at a local minimum above 0.
 
 
 @attrs.frozen
@@ -30,7 +38,7 @@ class Diagnosis:
             change of F that it predicts, for a change of x by its own size.
     """
 
-    fault: Fault | None = None
+    fault: Cause | None = None
     detail: str = ""
     safety: float = math.inf
     slope_error: float = 0.0

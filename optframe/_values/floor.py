@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from optframe._values.arrays import EPS
+
 NOISE_SPREAD = 6.0
 """Two noisy values rarely differ by more than this many standard deviations."""
 # F is usually a sum of many rounded terms, so its last few bits mean nothing.
@@ -30,6 +32,11 @@ class Floor(NamedTuple):
     def with_stiffness(self, stiffness: float) -> "Floor":
         """The same with another stiffness. Every Jacobian sets one, and ``_replace`` is slow."""
         return Floor(self.eps, stiffness, self.noise, self.rough)
+
+    @property
+    def last_bits(self) -> float:
+        """What an error in the last few bits of x adds to F at a minimum."""
+        return self.stiffness * (100 * EPS) ** 2
 
     def error(self, fun: float) -> float:
         """The usual error in a value ``fun``."""

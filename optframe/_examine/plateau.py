@@ -6,8 +6,8 @@ Each test returns a lower point, or the direction in which x has run away, or No
 import numpy as np
 
 from optframe._calls.sample import Sample
-from optframe._end.profile import Profiles
-from optframe._end.tolerance import NEAR
+from optframe._examine.profile import Profiles
+from optframe._examine.tolerance import NEAR
 from optframe._values.arrays import Array, Mask
 from optframe._values.quadratic_model import Axis
 
@@ -17,6 +17,9 @@ _PLAINLY = 1e3
 _FAR = 10.0
 # At most so many variables are tried one by one.
 _MOST_VARIABLES = 5
+# On the way to infinity the curvature vanishes with F. An F this small, both beside its fall and in
+# itself, need not be followed further.
+_NOTHING = 1e-30
 
 
 def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | None:
@@ -24,20 +27,22 @@ def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | 
     objective, here, onward = profiles.objective, profiles.here, _travel(profiles, directions)
     if here.fun == 0 and not _grown(profiles, _FAR).any():
         return None  # A penalty has reached 0.
-    ahead = objective.nearby(here, profiles.progress.bounded(here, onward / 2))
-    if profiles.is_lower(ahead) and not profiles.tolerance.nothing_left:
+    ahead = objective.nearby(here, profiles.site.cautious(here, onward / 2))
+    if profiles.is_lower(ahead) and not _dwindled(profiles):
         return ahead
-    level = ahead is not here and ahead.fun - here.fun <= profiles.level
-    higher = level and _PLAINLY * profiles.level < objective.rise(here, -onward) < np.inf
+    level = ahead is not here and ahead.fun - here.fun <= profiles.no_rise
+    higher = level and _PLAINLY * profiles.no_rise < objective.rise(here, -onward) < np.inf
     return onward if higher else None
 
 
 def towards_infinity(profiles: Profiles) -> Sample | Array | None:
     """The same for a Newton step that is long for so little gain, or an F that is all but gone."""
     start, found = profiles.reached, None
+    if not (start.met or _dwindled(profiles)):
+        return None
     if start.length > NEAR:
         found = levels_off(profiles, [start.step])
-    if found is None and start.tolerance.nothing_left and _grown(profiles, _FAR).any():
+    if found is None and _dwindled(profiles) and _grown(profiles, _FAR).any():
         found = levels_off(profiles, [start.at.x * _grown(profiles, 1.0)])
     return found
 
@@ -65,7 +70,7 @@ def beyond_plateau(profiles: Profiles) -> Sample | None:
     objective, here = profiles.objective, profiles.here
     if np.ndim(objective.learned.curvature) == 0:
         return None  # The curvature along each variable was not measured.
-    idle = profiles.model.free & ~(objective.learned.curvature * here.x**2 > profiles.level)
+    idle = profiles.model.free & ~(objective.learned.curvature * here.x**2 > profiles.no_rise)
     for index in np.flatnonzero(idle)[:_MOST_VARIABLES]:
         own = here.x * (np.arange(here.x.size) == index)
         for offset in (2 * own, -2 / 3 * own):
@@ -78,11 +83,15 @@ def _travel(profiles: Profiles, directions: list[Array]) -> Array:
     """The part of x's way from the start that lies along some directions."""
     x, span = profiles.here.x, np.array(directions)
     sizes = np.maximum(np.abs(x), profiles.objective.learned.typical)
-    travel = (x - profiles.progress.first_x) / sizes
+    travel = (x - profiles.site.known.first_x) / sizes
     along: Array = np.linalg.lstsq((span / sizes).T, travel, rcond=None)[0] @ span
     return along
 
 
+def _dwindled(profiles: Profiles) -> bool:
+    return abs(profiles.here.fun) <= _NOTHING * min(profiles.site.fall, 1.0)
+
+
 def _grown(profiles: Profiles, factor: float) -> Mask:
-    start = np.maximum(np.abs(profiles.progress.first_x), profiles.objective.learned.typical)
+    start = np.maximum(np.abs(profiles.site.known.first_x), profiles.objective.learned.typical)
     return np.abs(profiles.here.x) > factor * start

@@ -2,15 +2,22 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._end.plateau import beyond_plateau, far_along, levels_off, lone_runaway
-from optframe._end.profile import FIRST_TRIAL, Profiles, Shape
-from optframe._end.tolerance import ACCURACY, NEAR
+from optframe._examine.newton import converges
+from optframe._examine.plateau import (
+    beyond_plateau,
+    far_along,
+    levels_off,
+    lone_runaway,
+    towards_infinity,
+)
+from optframe._examine.profile import FIRST_TRIAL, Profiles, Shape
+from optframe._examine.tolerance import ACCURACY, NEAR
 from optframe._values.arrays import Array, unequal_weights
 from optframe._values.quadratic_model import Axis
 
@@ -20,8 +27,7 @@ _MOST_AXES, _MOST_RESTING = 20, 10
 _TOO_NOISY = 1e-6
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Survey:
+class Survey(NamedTuple):
     """What F does along the directions in which it is not known to curve upwards.
 
     Attributes:
@@ -32,14 +38,14 @@ class Survey:
     """
 
     lower: Sample | None = None
-    flat: list[Array] = attrs.Factory(list)
+    flat: tuple[Array, ...] = ()
     runaway: Array | None = None
     blocked: bool = False
 
 
 def survey(profiles: Profiles) -> Survey:
     """Follow each weak direction, and each way off a bound that no slope forbids."""
-    tolerance, unfinished = profiles.tolerance, list(_unfinished(profiles))
+    thresholds, unfinished = profiles.reached.thresholds, list(_unfinished(profiles))
     for axis in _downhill(profiles):
         if isinstance(lower := profiles.follow(axis), Sample):
             return Survey(lower=lower)
@@ -54,9 +60,9 @@ def survey(profiles: Profiles) -> Survey:
         # The slope along Newton's own step is explained already.
         blocked |= shape is Shape.BLOCKED and not any(axis is own for own in unfinished)
     # At F = 0, a slope may be all error.
-    blocked &= not tolerance.only_x_matters
+    blocked &= not thresholds.vanished
     soft = [*profiles.model.weak, *unfinished]
-    if not (flat or soft) or tolerance.floor.noise > _TOO_NOISY * tolerance.fall:
+    if not (flat or soft) or thresholds.floor.noise > _TOO_NOISY * thresholds.fall:
         return Survey(blocked=blocked)
 
     found = levels_off(profiles, flat) if flat else None
@@ -64,11 +70,15 @@ def survey(profiles: Profiles) -> Survey:
     if found is None and flat:
         found = far_along(profiles, flat)
         found = beyond_plateau(profiles) if found is None else found
-    return Survey(flat=flat, blocked=blocked) if found is None else on_plateau(found)
+    return Survey(flat=tuple(flat), blocked=blocked) if found is None else _on_plateau(found)
 
 
-def on_plateau(found: Sample | Array) -> Survey:
-    """The survey that has ``found`` a lower point, or a direction in which x has run away."""
+def survey_ahead(profiles: Profiles) -> Survey | None:
+    """The survey if x is on its way to infinity, where Newton's steps would only follow it."""
+    return None if (found := towards_infinity(profiles)) is None else _on_plateau(found)
+
+
+def _on_plateau(found: Sample | Array) -> Survey:
     return Survey(lower=found) if isinstance(found, Sample) else Survey(runaway=found)
 
 
@@ -85,19 +95,20 @@ def _downhill(profiles: Profiles) -> Iterator[Axis]:
     if len(profiles.model.weak) > 1:
         vectors = np.array([axis.vector for axis in profiles.model.weak])
         slopes = vectors @ profiles.here.point.jac
-        if FIRST_TRIAL * np.abs(slopes).sum() > profiles.slight:
+        if FIRST_TRIAL * np.abs(slopes).sum() > profiles.least_gain:
             yield _axis(profiles, -slopes @ vectors)
 
 
 def _unfinished(profiles: Profiles) -> Iterator[Axis]:
-    """The way that Newton's steps were going, if they stopped well short of x's last digits.
+    """The way that Newton's steps were going, if they cannot get to x's last digits.
 
     Off the floor of a curved valley, a model is far too stiff along it.
     """
-    reached, tolerance, model = profiles.reached, profiles.tolerance, profiles.model
-    could_finish = model.complete and reached.left > tolerance.unseen and not tolerance.vanished
-    wanted = tolerance.allowed is None and reached.met
-    if could_finish and wanted and reached.length > (NEAR if model.linearized else 10 * ACCURACY):
+    reached, thresholds, model = profiles.reached, profiles.reached.thresholds, profiles.model
+    could_finish = model.complete and reached.decrease > thresholds.unseen
+    wanted = thresholds.tolerance.decrease is None and reached.met and not thresholds.vanished
+    short = reached.length > (NEAR if model.linearized else 10 * ACCURACY)
+    if could_finish and wanted and short and not (reached.taken and converges(model, reached)):
         yield _axis(profiles, reached.step)
 
 
@@ -109,7 +120,7 @@ def _off_bounds(profiles: Profiles) -> Iterator[Axis]:
     sizes = profiles.objective.sizes(x)
     inwards = np.where(x - bounds.lower <= bounds.upper - x, sizes, -sizes)
     rises = FIRST_TRIAL * bounds.jac * inwards
-    resting = ~profiles.model.free & (bounds.lower < bounds.upper) & (rises <= profiles.slight)
+    resting = ~profiles.model.free & (bounds.lower < bounds.upper) & (rises <= profiles.least_gain)
     if resting.sum() > 1:
         yield Axis(resting * inwards * unequal_weights(x.size), 0.0)
     most = _MOST_RESTING if x.size <= LARGE else 1

@@ -3,13 +3,15 @@
 import enum
 import math
 
+import attrs
 import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
-from optframe._end.polish import Polished
-from optframe._step.progress import Progress
+from optframe._examine.newton import Reached
+from optframe._examine.site import Site
+from optframe._examine.tolerance import SETTLED
 from optframe._values.arrays import Array
 from optframe._values.quadratic_model import WEAK, Axis, Model
 
@@ -28,43 +30,57 @@ class Shape(enum.Enum):
     BLOCKED = enum.auto()  # It has a real slope, and yet does not fall.
 
 
+@attrs.frozen(eq=False)
 class Profiles:
-    """F along lines through the point that has been ``reached``, where the ``model`` holds.
+    """F along lines through the point that has been ``reached``, where the ``model`` holds."""
 
-    Attributes:
-        slight: The gain that is not worth having.
-        level: The rise that counts as none.
-    """
+    site: Site
+    model: Model
+    reached: Reached
 
-    def __init__(
-        self, objective: Objective, progress: Progress, model: Model, reached: Polished
-    ) -> None:
-        self.objective, self.progress, self.model = objective, progress, model
-        self.reached, self.here, self.tolerance = reached, reached.at, reached.tolerance
-        # A weak axis leans a little towards the others. It can gain what is left in those, and F
-        # rises along it.
-        self._lean = 2 * reached.left
-        self.slight = reached.tolerance.slight + self._lean
-        self.level = self.slight + WEAK**2 * reached.tolerance.floor.stiffness
+    @property
+    def objective(self) -> Objective:
+        """F."""
+        return self.site.objective
+
+    @property
+    def here(self) -> Sample:
+        """The point that the lines go through."""
+        return self.reached.at
+
+    @property
+    def level(self) -> float:
+        """The F that a lower point must get below. Noise may have raised F on a step down."""
+        return min(self.reached.at.level, self.site.here.level)
+
+    @property
+    def least_gain(self) -> float:
+        """A weak axis leans a little towards the others, so it can also gain what those leave."""
+        return self.reached.thresholds.least_gain + 2 * self.reached.decrease
+
+    @property
+    def no_rise(self) -> float:
+        """The rise in F that counts as none."""
+        return self.least_gain + WEAK**2 * self.reached.thresholds.floor.stiffness
 
     def is_lower(self, trial: Sample) -> bool:
         """Whether a point is really lower."""
         length = self.objective.relative(self.here.x, trial.x - self.here.x)
-        return self._worth(self.here.level - trial.fun, length)
+        return self._worth(self.level - trial.fun, length)
 
     def follow(self, axis: Axis) -> Sample | Shape:
         """A really lower point along an axis, or else what F does there."""
         objective, here = self.objective, self.here
         slope = float(objective.gradient(here) @ axis.vector)
         downhill, slope = (-axis.vector, -slope) if slope > 0 else (axis.vector, slope)
-        length = objective.relative(here.x, self.progress.bounded(here, FIRST_TRIAL * downhill))
-        shape = None
+        length = objective.relative(here.x, self.site.cautious(here, FIRST_TRIAL * downhill))
+        shape, vanished = None, self.reached.thresholds.vanished
         for attempt in range(_MOST_TRIALS):
             rises = self._rises(length * downhill)
             if isinstance(rises, Sample):
                 return rises
             ahead, behind = rises
-            if shape is None and ahead <= self.level:
+            if shape is None and ahead <= self.no_rise:
                 shape = Shape.LEVEL
             if math.isfinite(ahead):
                 shape = shape or Shape.RISING
@@ -77,14 +93,16 @@ class Profiles:
             else:
                 length /= 10
             promise = (abs(slope) - min(axis.curvature, 0.0) * length) * length / 2
-            lost = shape is None and attempt < _VALLEY_TRIALS and not self.tolerance.only_x_matters
+            lost = shape is None and attempt < _VALLEY_TRIALS and not vanished
             if not (lost or self._worth(promise, length)):
                 at_edge = ahead == math.inf and self._worth(-slope * FIRST_TRIAL, FIRST_TRIAL)
                 return Shape.BLOCKED if at_edge else shape or Shape.RISING
         return Shape.LEVEL if shape is Shape.LEVEL else Shape.BLOCKED
 
     def _worth(self, gain: float, length: float) -> bool:
-        return self.tolerance.worth(gain - self._lean, length)
+        """A singular minimum of 0 offers a share of F for ever, at shorter and shorter steps."""
+        long_enough = length >= SETTLED or not self.reached.thresholds.vanished
+        return long_enough and gain > self.least_gain
 
     def _rises(self, offset: Array) -> Sample | tuple[float, float]:
         """A really lower point on either side, or else F's rise ahead and behind.
@@ -114,7 +132,7 @@ class Profiles:
             return trial, True  # The model is too rough to find the way.
         across = axis / objective.sizes(here.x) ** 2
         for _ in range(_MOST_CORRECTIONS):
-            if not self.level < (rise := trial.fun - here.fun) < math.inf:
+            if not self.no_rise < (rise := trial.fun - here.fun) < math.inf:
                 return trial, True
             if not np.isfinite(objective.gradient(trial, here)).all():
                 return trial, False
@@ -122,17 +140,17 @@ class Profiles:
             step -= axis * (step @ across) / (axis @ across)
             if not -float(step @ trial.point.jac) > rise / 10:
                 return trial, True
-            corrected = objective.nearby(trial, self.progress.bounded(trial, step))
+            corrected = objective.nearby(trial, self.site.cautious(trial, step))
             if not corrected.fun < trial.fun:
                 return trial, False
             trial = corrected
-        return trial, trial.fun - here.fun <= self.level
+        return trial, trial.fun - here.fun <= self.no_rise
 
     def extend(self, trial: Sample) -> Sample:
         """Treble a step for as long as F keeps falling."""
-        objective, here, progress = self.objective, self.here, self.progress
-        resolution = self.tolerance.floor.resolution(here.fun)
-        for _ in range(_MOST_EXTENSIONS if trial.fun < here.level - resolution else 0):
+        objective, here = self.objective, self.here
+        resolution = self.reached.thresholds.floor.resolution(here.fun)
+        for _ in range(_MOST_EXTENSIONS if trial.fun < self.level - resolution else 0):
             offset = 3 * (trial.x - here.x)
             # Beyond x's own size, only a real gain is worth the distance.
             if objective.relative(here.x, offset) > 1 and not self.is_lower(trial):
@@ -140,6 +158,6 @@ class Profiles:
             farther = objective.nearby(here, offset)
             if not farther.fun < trial.fun - resolution:
                 break
-            progress.watch(farther, np.abs(offset).sum())
+            self.site.known.horizon.watch(farther)
             trial = farther
         return trial

@@ -1,0 +1,218 @@
+"""A problem as the ending sees it: F, and the points at which it may be judged.
+
+Without constraints, every point is feasible, and the surface through it is the whole space.
+"""
+
+import contextlib
+import math
+from typing import Generic, TypeVar
+
+import attrs
+import numpy as np
+
+from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.jacobian_check import wrong_entry
+from optframe._constraints.rows import ConstraintRows
+from optframe._constraints.start import nearest_start
+from optframe._constraints.surface import Surface
+from optframe._curvature.diagnosis import diagnose
+from optframe._curvature.noise import update_noise
+from optframe._derivatives.lengths import Lengths
+from optframe._derivatives.objective import Objective
+from optframe._values.arrays import Array
+from optframe._values.diagnosis import Cause, Diagnosis
+from optframe._values.errors import UndefinedStart
+from optframe._values.floor import Floor
+from optframe._values.status import Status
+
+At = TypeVar("At", bound=Sample)
+
+
+@attrs.frozen(eq=False)
+class WholeSpace:
+    """The surface of no constraints. Its members mean what those of ``Surface`` do."""
+
+    objective: Objective
+    origin: Sample
+    active = 0
+    obstructed = False
+
+    def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
+        """F itself, and the origin."""
+        return self.objective.knowing(floor, lengths), self.origin
+
+    def coordinates(self, x: Array) -> Array:
+        """They are x's own."""
+        return x
+
+    def lift(self, sample: Sample) -> Sample:
+        """The sample itself."""
+        return sample
+
+    def tangent(self, offset: Array) -> Array:
+        """The offset itself."""
+        return offset
+
+    def slack_cost(self, sample: Sample) -> float:
+        """There are no slacks."""
+        return 0.0
+
+    def pulls_off_a_limit(self, at: Sample) -> bool:
+        """There are no multipliers."""
+        return False
+
+
+class Problem(Generic[At]):
+    """F within its bounds."""
+
+    constraints: ConstraintRows | None = None
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+
+    @property
+    def ever_feasible(self) -> bool:
+        """Whether any point so far has met the constraints."""
+        return True
+
+    def begin(self, x0: Array) -> Sample:
+        """The start with its gradient, or an error that says why no run can begin there."""
+        objective = self.objective
+        objective.move_to(x0)
+        sample = objective.sample(x0)
+        if not math.isfinite(sample.fun):
+            raise UndefinedStart(
+                "F(x0) is not finite: fun returned NaN or inf, or raised an error that catch "
+                "names. Start from a point where F is defined."
+            )
+        jac = objective.gradient(sample)
+        if not (finite := np.isfinite(jac)).all():
+            index = int(np.argmin(finite))
+            raise UndefinedStart(
+                f"The gradient at x0 is not finite: {objective.layout.mention(index, 'component')} "
+                f"is {jac[index]}. Start from a point where F is smooth."
+            )
+        if not objective.given and objective.contradicted(sample):
+            update_noise(objective, sample)
+        return sample
+
+    def feasible(self, at: At) -> bool:
+        """Whether every constraint holds."""
+        return True
+
+    def projected(self, at: At) -> At | None:
+        """The point itself if it is feasible, or else one that a short Newton step leads to."""
+        return at
+
+    def surface(self, at: At) -> WholeSpace | Surface:
+        """The surface of the constraints that are active at a point."""
+        return WholeSpace(self.objective, at)
+
+    def refine(self, at: At) -> bool:
+        """Make the derivatives at a point more accurate, if they need that. True if it was done."""
+        return self.objective.refine(at)
+
+    def measure_constraints(self, at: At, *, stuck: bool) -> None:
+        """Make the constraints' derivatives fit for a verdict."""
+
+    def wrong_derivative(self, at: At, *, gradient_too: bool) -> Diagnosis | None:
+        """A given derivative that is wrong, and that F's values on the surface would not name."""
+        return None
+
+    def adopt(self, floor: Floor, lengths: Lengths) -> None:
+        """Take over what an examination has measured."""
+        self.objective.adopt(floor, lengths)
+
+    def lowest(self, below: At) -> Sample | None:
+        """The lowest feasible point evaluated, if F shows it to lie ``below`` another."""
+        return self.objective.lowest(below)
+
+    def answer(self, here: At, status: Status) -> Sample:
+        """The point that is reported by a run that ends ``here`` with this status."""
+        best = self.objective.tally.best_with_gradient or here
+        # A verdict of convergence is about the current point, so that wins a tie in rounding.
+        settled = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
+        tie = here.level - self.objective.floor.resolution(here.level) if settled else here.fun
+        return here if best.fun >= tie else best
+
+    def differentiate_best(self) -> None:
+        """A run that failed reports its best point, which may be a trial that has no gradient."""
+        assert self.objective.tally.best is not None
+        self.objective.gradient(self.objective.tally.best)
+
+
+class ConstrainedProblem(Problem[Iterate]):
+    """F under constraints."""
+
+    constraints: ConstraintRows
+
+    def __init__(self, objective: Objective, constraints: ConstraintRows) -> None:
+        super().__init__(objective)
+        self.constraints, self.iterates = constraints, Iterates(objective, constraints)
+
+    @property
+    def ever_feasible(self) -> bool:
+        """Whether there is a best point."""
+        return self.iterates.best is not None
+
+    def begin(self, x0: Array) -> Iterate:
+        """Within the linear constraints, unless F or another constraint is undefined there."""
+        if (nearest := nearest_start(self.objective, self.constraints, x0)) is not x0:
+            with contextlib.suppress(UndefinedStart):
+                return self.begin_at(nearest)
+        return self.begin_at(x0)
+
+    def begin_at(self, x: Array) -> Iterate:
+        """At that very point."""
+        values = self.constraints.begin(x)
+        return self.iterates.begin(super().begin(x), values)
+
+    def feasible(self, at: Iterate) -> bool:
+        """Each to within its rounding or its noise."""
+        return self.iterates.feasible(at)
+
+    def projected(self, at: Iterate) -> Iterate | None:
+        """Slow steps along a curved constraint may never leave x quite on it."""
+        return at if self.feasible(at) else self.iterates.projected(at)
+
+    def surface(self, at: Iterate) -> Surface:
+        """Its coordinates are the slacks, and the variables that those leave free."""
+        return Surface(self.iterates, at)
+
+    def refine(self, at: Iterate) -> bool:
+        """Those of F and of the constraints."""
+        return self.iterates.refine(at)
+
+    def measure_constraints(self, at: Iterate, *, stuck: bool) -> None:
+        """Noise in differences could make constraints that repeat each other look independent."""
+        self.iterates.refine(at, gradient=False)
+        if stuck or self.constraints.differenced:
+            self.iterates.allow_for_noise(at)
+
+    def wrong_derivative(self, at: Iterate, *, gradient_too: bool) -> Diagnosis | None:
+        """A Jacobian takes one call to test. F's gradient takes many, so it waits for a cause."""
+        objective = self.objective
+        if entry := wrong_entry(self.iterates, at):
+            return Diagnosis(Cause.WRONG_JACOBIAN, entry, 0.0)
+        if not (gradient_too and objective.given):
+            return None
+        apart = objective.knowing(objective.floor, objective.learned)
+        diagnosis = diagnose(apart, at.plain, look_aside=False)
+        return diagnosis if diagnosis.fault is Cause.WRONG_GRADIENT else None
+
+    def adopt(self, floor: Floor, lengths: Lengths) -> None:
+        """They were measured on a surface, and do not hold off it."""
+
+    def lowest(self, below: Iterate) -> None:
+        """A point that is lower may owe that to its violation."""
+
+    def answer(self, here: Iterate, status: Status) -> Sample:
+        """The point that a verdict is about, and otherwise the best feasible one, if any."""
+        judged = status.success or status is Status.INFEASIBLE
+        return here if judged else self.iterates.best or here
+
+    def differentiate_best(self) -> None:
+        """With the constraints' Jacobian."""
+        if (best := self.iterates.best) is not None and best.gradient_norm == math.inf:
+            self.iterates.linearize(best)

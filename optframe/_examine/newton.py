@@ -1,0 +1,208 @@
+"""Tries what a measured model promises, by Newton's steps."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optframe._calls.calls import LARGE
+from optframe._calls.sample import Sample
+from optframe._derivatives.lengths import LONGEST
+from optframe._examine.evidence import Evidence
+from optframe._examine.site import Site
+from optframe._examine.tolerance import ACCURACY, NEAR, SETTLED, SMALL, Thresholds
+from optframe._line import repair
+from optframe._line.path import Path, SearchExhausted
+from optframe._values.arrays import Array, unequal_weights
+from optframe._values.direction import Direction
+from optframe._values.quadratic_model import Model
+from optframe._values.status import Halt
+
+# The steps go on while their rate so far promises all the digits of x within this many.
+_MOST_STEPS = 30
+# Near a regular minimum, a step leaves less than this share of its promise.
+_FAST = 1e-2
+# A promise within this many times the floor or the limit may come from errors in the model.
+_DOUBTFUL = 10.0
+
+
+class Reached(NamedTuple):
+    """Where the steps have led.
+
+    Attributes:
+        change: The change in F, measured from slopes where it is lost in rounding.
+        step: The next step.
+        decrease: The fall in F that it promises. The one before promised ``previous``.
+        length: Its largest relative change in a variable.
+        points: The last ones that were reached.
+        lagging: The step that was still needed after Newton's own, if that fell well short. If
+            x may not move, it is Newton's own.
+    """
+
+    at: Sample
+    change: float
+    step: Array
+    decrease: float
+    length: float
+    thresholds: Thresholds
+    points: tuple[Sample, ...]
+    taken: int = 0
+    previous: float = math.inf
+    lagging: Array | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether what is left is too small to be worth having."""
+        return self.decrease <= self.thresholds.negligible
+
+    @property
+    def finished(self) -> bool:
+        """Whether the test is met, and no more digits of x are wanted or to be had."""
+        fun, _, floor, tolerance, exact, _ = self.thresholds
+        hidden = not exact and self.decrease <= floor.eps * abs(fun)
+        return self.met and (self.length <= ACCURACY or tolerance.decrease is not None or hidden)
+
+
+def promise(site: Site, evidence: Evidence) -> Reached:
+    """What the model says, before any step."""
+    (model, diagnosis), here = evidence, site.here
+    thresholds = site.thresholds(0.0 if diagnosis is None else diagnosis.slope_error)
+    length = _length(site, model.step)
+    untried = model.step if length > ACCURACY and not site.tolerance.may_move else None
+    return Reached(
+        here, 0.0, model.step, model.decrease, length, thresholds, (here,), lagging=untried
+    )
+
+
+def follow(site: Site, model: Model, now: Reached) -> Reached:
+    """Take Newton's step, and then quasi-Newton steps while they converge and are needed."""
+    # In a steep valley, the least step can release a bound.
+    needed = not (now.finished and model.free.all() if site.tolerance.may_move else now.met)
+    while needed and (after := next_step(site, model, now)) is not None:
+        now = after
+        # If the promise has grown, F is softer than the model said, so that has shown nothing yet.
+        softer = now.previous < now.decrease > now.thresholds.floor.error(now.at.fun)
+        needed = now.taken < _MOST_STEPS and (softer if now.met else converges(model, now))
+    return now
+
+
+def converges(model: Model, now: Reached) -> bool:
+    """Whether the steps so far have been fast enough to make another worth its calls."""
+    if now.thresholds.vanished:
+        return now.decrease < _FAST * now.previous
+    rate = np.divide(now.decrease, model.decrease) ** (0.5 / now.taken)
+    return now.taken < _MOST_STEPS and now.length * rate ** (_MOST_STEPS - now.taken) < ACCURACY
+
+
+def next_step(site: Site, model: Model, now: Reached) -> Reached | None:
+    """One more step, or None if F does not fall along it."""
+    try:
+        moved = _search(site, now)
+    except Halt:
+        if not now.met:
+            raise
+        return None  # A spent budget takes nothing from the verdict.
+    if moved is None:
+        return None
+    after, change = moved
+    points = (*now.points, after) if after.x.size <= LARGE else (now.at, after)
+    step = _quasi_newton_step(model, points)
+    decrease, length = abs(float(step @ after.point.jac)) / 2, _length(site, step)
+    short = model.complete and decrease > _FAST * now.decrease and length > ACCURACY
+    return Reached(
+        at=after,
+        change=now.change + change,
+        step=step,
+        decrease=decrease,
+        length=length,
+        thresholds=now.thresholds._replace(fun=after.fun, fall=now.thresholds.fall - change),
+        points=points,
+        taken=now.taken + 1,
+        previous=now.decrease,
+        lagging=step if short and not now.taken else now.lagging,
+    )
+
+
+def settled(site: Site, reached: Reached) -> bool:
+    """Whether little is left, after steps so short that the model still holds at their end."""
+    at, gain, thresholds = reached.at, -reached.change, reached.thresholds
+    if not (reached.met or thresholds.vanished):
+        return False
+    if gain <= thresholds.least_gain:
+        return True
+    reach = np.maximum(NEAR * np.abs(at.x), LONGEST * site.objective.lengths(at))
+    near = bool((np.abs(at.x - site.here.x) <= reach).all())
+    return near and (gain <= SMALL * abs(at.fun) or thresholds.vanished)
+
+
+def made_progress(start: Reached, reached: Reached) -> bool:
+    """Whether the steps gained enough to go on from. On less, a run would crawl by examinations."""
+    fun = start.at.fun
+    least = start.thresholds.floor.resolution(fun) + SMALL * min(start.decrease, abs(fun))
+    # Where F cannot show the progress, the promise can.
+    return start.at.level - reached.at.fun > least or reached.decrease < start.decrease / 2
+
+
+def gradient_shift(site: Site, evidence: Evidence, reached: Reached) -> float:
+    """How far a known error in the gradient may put x from the minimum, as a share of its size."""
+    (model, diagnosis), objective, x = evidence, site.objective, reached.at.x
+    if reached.at.coarse and not reached.met:
+        return reached.length
+    if diagnosis is None or not diagnosis.slope_error or (reached.met and model.consistent):
+        return 0.0
+    error = diagnosis.slope_error / x.size * unequal_weights(x.size) / objective.sizes(x)
+    steps = (model.solve(error * np.resize(signs, x.size)) for signs in ([1], [1, -1]))
+    return max(reached.length, *(objective.relative(x, step) for step in steps))
+
+
+def decrease_error(model: Model, reached: Reached, shift: float) -> float:
+    """The largest promise whose failure can be put down to errors in F and its gradient."""
+    if 0 < shift <= SETTLED or reached.thresholds.vanished:
+        return reached.decrease
+    # A point that the default test would accept is no failure because the user asked for more.
+    thresholds = reached.thresholds
+    error = thresholds.floor.resolution(reached.at.fun) + max(thresholds.limit, thresholds.default)
+    # The error in each component of a differenced gradient adds to the promise.
+    return _DOUBTFUL * error * (1 if thresholds.exact else max(model.tested / 5, 1))
+
+
+def _length(site: Site, step: Array) -> float:
+    shares = site.objective.reach(site.here)
+    return float(np.abs(np.divide(step, shares, out=shares), out=shares).max())
+
+
+def _search(site: Site, now: Reached) -> tuple[Sample, float] | None:
+    """The point that a step leads to, and the change in F. One that matters is searched for."""
+    objective, near, step = site.objective, site.here, site.cautious(now.at, now.step)
+    path = Path(objective, site.known.horizon.watch, now.at, Direction(step))
+    if not path.slope0 < 0:
+        return None
+    after = path.sample(path.trial(1.0))
+    if after.fun <= near.level + path.resolution:
+        objective.gradient(after, near if objective.from_values else now.at)
+    with contextlib.suppress(SearchExhausted):
+        if now.met:
+            usable = after.gradient_norm < math.inf and path.decreases(1.0, repair.FRACTION)
+            trial = path.trial(1.0) if usable else None
+        else:
+            trial = repair.search(path)
+        if trial is not None:
+            return path.with_gradient(trial), path.change(trial.step)
+    return None
+
+
+def _quasi_newton_step(model: Model, points: Sequence[Sample]) -> Array:
+    """BFGS's two loops over the steps so far, on top of the model."""
+    vector, weights = -points[-1].point.jac, []
+    pairs = [(b.x - a.x, b.point.jac - a.point.jac) for a, b in itertools.pairwise(points)]
+    pairs = [(s, y) for s, y in pairs if s @ y > 0]
+    for s, y in reversed(pairs):
+        weights.append(s @ vector / (s @ y))
+        vector = vector - weights[-1] * y
+    vector = model.solve(vector)
+    for (s, y), weight in zip(pairs, reversed(weights), strict=True):
+        vector += (weight - y @ vector / (s @ y)) * s
+    return vector

@@ -1,0 +1,161 @@
+"""Whether a point is a local minimum. docs/statuses.md states this rule in the same order."""
+
+import math
+from typing import Any
+
+import attrs
+
+from optframe._calls.sample import Sample
+from optframe._constraints.problem import Problem
+from optframe._examine import newton
+from optframe._examine.answers import Fault, Lower, Measured, Minimum, Way
+from optframe._examine.evidence import Evidence, is_constant, measure
+from optframe._examine.newton import Reached
+from optframe._examine.profile import Profiles
+from optframe._examine.shortcuts import at_origin, down_trend, noise_limited
+from optframe._examine.site import Known, Site
+from optframe._examine.survey import Survey, survey, survey_ahead
+from optframe._examine.tolerance import ACCURACY, SETTLED, Tolerance
+from optframe._values.diagnosis import Cause, Diagnosis
+
+_NO_MULTIPLIERS = Diagnosis(Cause.NO_MULTIPLIERS)
+
+
+def examine(
+    problem: Problem[Any], x: Sample, known: Known, tolerance: Tolerance
+) -> Lower | Minimum | Fault:
+    """A lower point, a minimum, or the fault that hides both.
+
+    It calls the problem's functions, and may make their differences more accurate. The floor and
+    the lengths that it measures are in the answer.
+    """
+    # 1. The constraints must hold. From here on, F is taken on the surface of the active ones.
+    wrong = problem.wrong_derivative(x, gradient_too=known.suspect or known.disagrees)
+    if wrong or not problem.feasible(x):
+        return Fault.of(problem.objective, x, wrong or Diagnosis(Cause.VIOLATED))
+    site = Site.at(problem, x, known, tolerance)
+    if site.here.gradient_norm == math.inf:
+        return _fault(site, _NO_MULTIPLIERS)
+    if (origin := at_origin(site)) is not None:
+        return _lower(site, Way.ORIGIN, origin, decrease=0.0)
+    return _examine(site, suspect=known.suspect)
+
+
+def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
+    # 2. Measure the curvature. If F is suspect, first measure its floor and test its gradient.
+    if isinstance(evidence := measure(site, suspect=suspect), Diagnosis):
+        return _fault(site, evidence)
+    (model, diagnosis), objective = evidence, site.objective
+
+    # 3. Try what the model promises.
+    reached = start = newton.promise(site, evidence)
+    if diagnosis is None and not start.met and start.length > site.tolerance.longest_step:
+        return _fault(site, Diagnosis(Cause.TOO_FAR), decrease=start.decrease)
+    settled = True
+    if (around := survey_ahead(Profiles(site, model, start))) is None:
+        reached = newton.follow(site, model, start)
+        if not newton.settled(site, reached):
+            if newton.made_progress(start, reached):
+                left = math.nan if model.weak else reached.decrease
+                return _lower(site, Way.NEWTON, reached.at, reached.change, left)
+            reached, settled = start, start.met
+
+        # 4. Follow, by F's values, each direction that the model cannot vouch for.
+        around = survey(Profiles(site, model, reached))
+    if around.lower is not None:
+        if (lowest := objective.lowest(site.here)) is None:  # It has no gradient there.
+            return _fault(site, Diagnosis(Cause.UNDEFINED, safety=0.0), stuck=True)
+        return _lower(site, Way.SURVEY, lowest)
+
+    # 5. If F has not fallen as it should have, look for the cause.
+    if around.blocked or not settled:
+        if diagnosis is None:
+            return _examine(site, suspect=True)
+        if diagnosis.fault:
+            return _fault(site, diagnosis)
+
+    # 6. Where noise hides F's slopes, follow the trend of many values instead.
+    if noise_limited(site, model, reached):
+        bottom, change, arrived = down_trend(site)
+        if not arrived:
+            return _lower(site, Way.TREND, bottom, change)
+        hidden = objective.floor.resolution(bottom.fun)
+        reached = start._replace(at=bottom, change=change, decrease=hidden)
+        return _minimum(site, evidence, reached, Survey(), by_trend=True)
+
+    if is_constant(site, model, len(around.flat)):
+        return _fault(site, Diagnosis(Cause.CONSTANT))
+    if (lowest := objective.lowest(reached.at)) is not None and lowest is not site.here:
+        endless = around.runaway is not None or abs(lowest.fun) <= reached.thresholds.zero
+        if not endless and Profiles(site, model, reached).is_lower(lowest):
+            return _lower(site, Way.NEWTON, lowest)  # A probe found more than the model knew of.
+        reached = reached._replace(at=lowest, change=lowest.fun - site.here.fun, taken=0)
+    return _minimum(site, evidence, reached, around)
+
+
+def _minimum(
+    site: Site, evidence: Evidence, reached: Reached, around: Survey, *, by_trend: bool = False
+) -> Lower | Minimum | Fault:
+    """7. The verdict. Nothing else makes a ``Minimum``."""
+    (model, diagnosis), surface, thresholds = evidence, site.surface, reached.thresholds
+    shift = newton.gradient_shift(site, evidence, reached)
+    allowed = max(thresholds.negligible, newton.decrease_error(model, reached, shift))
+    # On the plateau of a runaway the curvature means nothing, and the answer is flagged instead.
+    small = reached.decrease <= allowed and (shift <= SETTLED or thresholds.vanished)
+    if around.blocked or not (small or around.runaway is not None):
+        diagnosis = attrs.evolve(diagnosis or Diagnosis(), fault=Cause.NO_DESCENT)
+        return _fault(site, diagnosis, decrease=reached.decrease)
+    if not site.tolerance.may_move:
+        if -reached.change > thresholds.negligible + thresholds.floor.resolution(site.here.fun):
+            return _lower(site, Way.NEWTON, reached.at, reached.change, reached.decrease)
+        total = reached.decrease - reached.change
+        reached = reached._replace(at=site.here, change=0.0, decrease=total)
+    if (at := surface.lift(reached.at)) is None or surface.pulls_off_a_limit(at):
+        return _fault(site, _NO_MULTIPLIERS)
+
+    decrease = max(reached.decrease, thresholds.unseen)
+    accurate = site.tolerance.decrease is None and max(reached.length, shift) <= ACCURACY
+    vanished = site.tolerance.decrease is None and thresholds.vanished and shift <= ACCURACY
+    converged = (accurate or vanished or decrease <= thresholds.limit) and not by_trend
+    if not model.complete:  # The steps of a partial model leave about as much as they gain.
+        decrease = max(decrease, model.decrease)
+    if thresholds.vanished and (model.weak or not reached.met):
+        decrease = abs(at.fun)  # At a singular minimum of 0, the model promises only a part of F.
+    return Minimum(
+        at=at,
+        change=reached.change,
+        decrease=decrease + surface.slack_cost(reached.at),
+        limit=thresholds.limit,
+        converged=converged,
+        inexact=shift > ACCURACY and site.objective.given,
+        by_trend=by_trend,
+        flat=tuple(map(surface.tangent, around.flat)),
+        runaway=None if around.runaway is None else surface.tangent(around.runaway),
+        measured=Measured.of(site.objective, at, diagnosis),
+        site=site,
+        model=model,
+        reached=reached,
+    )
+
+
+def _lower(
+    site: Site, way: Way, to: Sample, change: float | None = None, decrease: float = math.nan
+) -> Lower | Fault:
+    if (at := site.surface.lift(to)) is None:
+        return _fault(site, _NO_MULTIPLIERS)
+    change = to.fun - site.here.fun if change is None else change
+    measured = Measured.of(site.objective, at)
+    return Lower(at=at, change=change, way=way, decrease=decrease, measured=measured)
+
+
+def _fault(
+    site: Site, diagnosis: Diagnosis, *, decrease: float = math.nan, stuck: bool = False
+) -> Fault:
+    """On a surface, F is not to blame for what the constraints have done."""
+    problem, at = site.problem, site.surface.origin
+    if diagnosis.fault is Cause.WRONG_GRADIENT and problem.constraints is not None:
+        diagnosis = problem.wrong_derivative(at, gradient_too=True) or _NO_MULTIPLIERS
+    elif site.surface.obstructed:
+        diagnosis = _NO_MULTIPLIERS
+    measured = Measured.of(site.objective, at)
+    return Fault(at=at, diagnosis=diagnosis, measured=measured, decrease=decrease, stuck=stuck)
