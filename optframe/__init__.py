@@ -16,6 +16,7 @@ from optframe._end.criteria import (
     When,
 )
 from optframe._entry.check_gradient import GradientCheck, check_gradient
+from optframe._entry.check_minimum import MinimumCheck, check_minimum
 from optframe._entry.least_squares import least_squares
 from optframe._entry.minimize import iterate, minimize
 from optframe._entry.problems import get_problem
@@ -91,6 +92,7 @@ __all__ = [
     "MaxEvals",
     "MaxIter",
     "MaxTime",
+    "MinimumCheck",
     "Mismatch",
     "MultistartResult",
     "ObjectiveFunction",
@@ -121,6 +123,7 @@ __all__ = [
     "Verdict",
     "When",
     "check_gradient",
+    "check_minimum",
     "compare",
     "curve_fit",
     "get_direction",

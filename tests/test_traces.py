@@ -10,14 +10,14 @@ from tests.functions import START, rosen
 
 
 def traced(probe=None, **options):
-    def solve(watch):
+    def solve(case, seed, watch):
         fun = watch(rosen)
         result = of.minimize(fun, START, **options)
         if probe is not None:
             fun(result.x + probe)
         return result, Outcome(result.success, result.fun, 1e-4, result.nfev)
 
-    return traces.trace(Run("rosen", 0, solve))
+    return traces.trace(Run("rosen", 0, int, solve))
 
 
 def test_a_trace_changes_with_any_point_and_with_the_report():

@@ -12,7 +12,6 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
-from optframe._constraints.jacobian_check import wrong_entry
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.start import nearest_start
 from optframe._constraints.surface import Surface
@@ -77,7 +76,11 @@ class Problem(Generic[At]):
         return True
 
     def begin(self, x0: Array) -> Sample:
-        """The start with its gradient, or an error that says why no run can begin there."""
+        """The first point of a run from ``x0``."""
+        return self.begin_at(x0)
+
+    def begin_at(self, x0: Array) -> Sample:
+        """That very point with its gradient, or an error that says why no run can begin there."""
         objective = self.objective
         objective.move_to(x0)
         sample = objective.sample(x0)
@@ -164,9 +167,9 @@ class ConstrainedProblem(Problem[Iterate]):
         return self.begin_at(x0)
 
     def begin_at(self, x: Array) -> Iterate:
-        """At that very point."""
+        """With the constraints' values and Jacobian."""
         values = self.constraints.begin(x)
-        return self.iterates.begin(super().begin(x), values)
+        return self.iterates.begin(super().begin_at(x), values)
 
     def feasible(self, at: Iterate) -> bool:
         """Each to within its rounding or its noise."""
@@ -191,10 +194,11 @@ class ConstrainedProblem(Problem[Iterate]):
             self.iterates.allow_for_noise(at)
 
     def wrong_derivative(self, at: Iterate, *, gradient_too: bool) -> Diagnosis | None:
-        """A Jacobian takes one call to test. F's gradient takes many, so it waits for a cause."""
-        objective = self.objective
-        if entry := wrong_entry(self.iterates, at):
-            return Diagnosis(Cause.WRONG_JACOBIAN, entry, 0.0)
+        """A Jacobian takes two calls to test. F's gradient takes many, so it waits for a cause."""
+        objective, model = self.objective, at.model
+        rounding = self.constraints.rounding(at.values, model.scales)
+        if wrong := self.constraints.wrong_entry(at.x, model.jacobian, rounding):
+            return wrong
         if not (gradient_too and objective.given):
             return None
         apart = objective.knowing(objective.floor, objective.learned)

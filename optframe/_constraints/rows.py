@@ -11,9 +11,12 @@ import numpy as np
 
 from optframe._constraints.quadratic import beyond
 from optframe._curvature.noise import NODES, scatter
+from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.squares import SquaresObjective
+from optframe._squares.wrong_entry import wrong_entry
 from optframe._values.arrays import EPS, Array, Mask, norm, unequal_weights
+from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.errors import UndefinedStart
 from optframe._values.floor import NOISE_SPREAD
 
@@ -169,7 +172,7 @@ class ConstraintRows:
         """What messages call a row, such as ``budget`` or ``demand[2]``."""
         for block, count in zip(self.blocks, self._counts, strict=True):
             if row < count:
-                return block.name if count == 1 else f"{block.name}[{row}]"
+                return _name(block, count, row)
             row -= count
         raise IndexError(row)
 
@@ -177,11 +180,19 @@ class ConstraintRows:
         """A fresh array for each of the user's constraints."""
         return np.split(by_row.copy(), np.cumsum(self._counts)[:-1])
 
-    def with_given_jacobians(self) -> Iterator[tuple[SquaresObjective, np.ndarray]]:
-        """Each function whose Jacobian is the user's own, and its rows."""
+    def wrong_entry(self, x: Array, jacobian: Array, rounding: Array) -> Diagnosis | None:
+        """An entry of the ``jacobian`` at ``x`` that the user gave, and that the values refute."""
         for block, rows in zip(self.blocks, self.split(np.arange(self.lower.size)), strict=True):
-            if block.function is not None and block.function.given:
-                yield block.function, rows
+            if (function := block.function) is not None and function.given:
+                given, name = (
+                    Jacobian(jacobian[rows], 0.0),
+                    functools.partial(_name, block, rows.size),
+                )
+                with self.calling():
+                    wrong = wrong_entry(function, function.sample(x), given, name, rounding[rows])
+                if wrong is not None:
+                    return attrs.evolve(wrong, fault=Cause.WRONG_JACOBIAN)
+        return None
 
     def measure_noise(self, x: Array, scales: Array) -> bool:
         """Measure the scatter in each row's values. True if any is far more than was known."""
@@ -235,6 +246,10 @@ class ConstraintRows:
         except BaseException as error:
             self._objective.tally.raised = error
             raise
+
+
+def _name(block: Block, count: int, row: int) -> str:
+    return block.name if count == 1 else f"{block.name}[{row}]"
 
 
 def _recorded(

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._curvature.eigen import scaled_eigenvectors
 from optframe._curvature.probes import Block, probes_at
 from optframe._derivatives.checked_hessians import CheckedHessians, generic_direction
 from optframe._derivatives.lengths import LONGEST
@@ -66,13 +67,11 @@ def supplied_model(
 def _principal_axes(block: Block) -> Block:
     """The same in its eigenvectors, with one curvature and one error for each."""
     matrix, errors = np.nan_to_num(block.matrix), np.nan_to_num(block.errors, nan=1e300)
-    # With a unit diagonal, the variables' units do not matter.
-    scales = np.sqrt(np.maximum(np.abs(matrix.diagonal()), errors.diagonal()))
-    scales = np.where(scales > 0, scales, scales.max() or 1.0)
-    units = np.outer(scales, scales)
-    curvatures, vectors = np.linalg.eigh(np.nan_to_num((matrix + matrix.T) / 2 / units))
-    squares, weights = vectors.T**2, vectors.T / scales
-    own_errors = np.sqrt(((squares @ (errors / units) ** 2) * squares).sum(axis=1))
+    curvatures, vectors, scales = scaled_eigenvectors(matrix, errors.diagonal())
+    squares, weights = vectors**2, vectors / scales
+    own_errors = np.sqrt(
+        ((squares @ (errors / np.outer(scales, scales)) ** 2) * squares).sum(axis=1)
+    )
     return Block(weights @ block.basis, weights @ block.slopes, curvatures, own_errors)
 
 

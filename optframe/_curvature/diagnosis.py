@@ -10,10 +10,12 @@ from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch,
 from optframe._derivatives.hessian_differences import GRADIENT_RTOL
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, norm
-from optframe._values.diagnosis import HARMLESS, Cause, Diagnosis
+from optframe._values.diagnosis import Cause, Diagnosis
 
-# A gradient is not called wrong if it is out by what rounding does to a forward difference, as a
-# share of F.
+# A gradient is not called wrong if its error moves x by less than this share, as that of a user's
+# own differences does.
+_HARMLESS = 2e-6
+# Nor is one that is out by what rounding does to a forward difference, as a share of F.
 _FORWARD_ERROR = 5e-8
 
 
@@ -79,7 +81,7 @@ def _judge_gradient(
     excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
     if excess <= 1 or gap <= _FORWARD_ERROR * abs(sample.fun):
         return Diagnosis(safety=max(1 / excess, 1.0) if excess else math.inf, slope_error=error)
-    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, HARMLESS)
+    mismatch = locate_mismatch(objective, sample, direction, GRADIENT_RTOL, _HARMLESS)
     if mismatch is None:
         return Diagnosis(safety=1.0, slope_error=error)
     return Diagnosis(Cause.WRONG_GRADIENT, str(mismatch), 1 / excess)

@@ -13,7 +13,7 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
-from optframe._curvature.secants import Secants
+from optframe._curvature.secants import Preconditioner
 from optframe._derivatives.hessian_differences import CheckedDifferences
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import EPS, Array, Mask, unequal_weights
@@ -60,7 +60,7 @@ class Lanczos:
         self._differences = differences
         steps = objective.steps(here, 2) if differences is None else differences.steps
         self._spacing = objective.relative(here.x, steps)
-        self._preconditioner = Secants.through(recent, objective.sizes(here.x), free)
+        self._preconditioner = Preconditioner.through(recent, objective.sizes(here.x), free)
         self._diagonal = self._preconditioner.diagonal
         # Conjugate directions s with s'Hs = 1, and their products Hs. Large problems keep one.
         self._keeps_all = here.x.size <= LARGE

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._curvature.eigen import scaled_eigenvectors
 from optframe._curvature.noise import measure_noise
 from optframe._derivatives.hessian_differences import GradientDifferences, ValueDifferences
 from optframe._derivatives.jacobian import Axes
@@ -54,7 +55,8 @@ def measured_axes(objective: Objective, here: Sample, free: Mask, unit: float) -
     else:
         basis, slopes, matrix = probe.fitted(basis)
         clear = _CLEAR
-    values, weights = _principal(matrix, probe.error)
+    values, vectors, scales = scaled_eigenvectors(matrix, probe.error)
+    weights = vectors / scales
     firm = weights[values > clear] / np.sqrt(values[values > clear])[:, None]
     if len(firm) == len(basis) and probe.error * _VISIBLE < 100 * matrix.diagonal().min():
         return probe.without_plateaus(Axes(firm @ basis, basis[:0], math.inf))
@@ -68,16 +70,6 @@ def measured_axes(objective: Objective, here: Sample, free: Mask, unit: float) -
                 objective, attrs.evolve(here.point, x=centre, fun=float(fun)), unit, error
             )
     return probe.without_plateaus(probe.extrapolated(weights @ basis))
-
-
-def _principal(matrix: Array, floor: Array | float) -> tuple[Array, Array]:
-    """The eigenvalues with a unit diagonal, and for each the weights of a step that has it.
-
-    An entry of the diagonal below ``floor`` is scaled up only that far, so it mixes with no other.
-    """
-    scales = np.sqrt(np.maximum(np.abs(matrix.diagonal()), np.maximum(floor, 1e-300)))
-    values, vectors = np.linalg.eigh(np.nan_to_num(matrix / np.outer(scales, scales), posinf=0.0))
-    return values, vectors.T / scales
 
 
 class _Probe:
@@ -107,7 +99,9 @@ class _Probe:
         far = self._hessian(2 * basis, None) / 4
         errors = _LEFT_BY_EXTRAPOLATION * np.abs(near - far) + self.error / 2
         errors = np.nan_to_num(errors, nan=1e300, posinf=1e300)
-        values, weights = _principal(near + (near - far) / 3, _APART * errors.diagonal())
+        matrix = near + (near - far) / 3
+        values, vectors, scales = scaled_eigenvectors(matrix, _APART * errors.diagonal())
+        weights = vectors / scales
         # The error bar of each eigenvalue.
         bars = np.sqrt(np.einsum("ki,ij,kj->k", weights**2, errors**2, weights**2))
         bars = np.maximum(np.nan_to_num(bars), 1e-12)

@@ -14,7 +14,7 @@ from optframe._derivatives.jacobian import Jacobian
 from optframe._derivatives.lengths import LONGEST, difference_steps
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.pattern import Pattern
-from optframe._derivatives.stencil import Scheme, Shown, take_differences
+from optframe._derivatives.stencil import Scheme, Shown
 from optframe._values.arrays import Array, Mask, every, norm, row_norms, unequal_weights
 
 Evaluate: TypeAlias = Callable[[Iterable[Array]], Array]
@@ -59,15 +59,12 @@ class JacobianDifferences:
         return float(max(0.0, math.sqrt(2 * at.fun), *map(abs, (self.norms * at.x).tolist())))
 
     def jacobian(
-        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, order: int = 0
+        self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate
     ) -> Jacobian:
-        """The Jacobian by the run's formula, or by that of a given ``order``."""
-        outputs, scheme = _Residuals(self, objective, at, residuals, evaluate), self._scheme
-        if order:
-            found = take_differences(objective, outputs, order, scheme.movable)
-        else:
-            found = scheme.differentiate(objective, outputs)
-        return Jacobian(found.slopes.T, outputs.errors(found.steps, order or scheme.order))
+        """The Jacobian by the run's formula."""
+        outputs = _Residuals(self, objective, at, residuals, evaluate)
+        found = self._scheme.differentiate(objective, outputs)
+        return Jacobian(found.slopes.T, outputs.errors(found.steps, self._scheme.order))
 
     def in_groups(
         self, objective: Objective, at: Sample, residuals: Array, evaluate: Evaluate, of: Pattern

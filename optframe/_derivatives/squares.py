@@ -204,11 +204,6 @@ class SquaresObjective(Objective):
         )
         return not excess <= _SURPRISE and (self.given or self.patterned or self._blurs(x, excess))
 
-    def differenced(self, sample: Sample) -> Jacobian:
-        """The Jacobian by central differences, against which the user's can be checked."""
-        residuals, evaluate = self.residuals(sample.x), self.to_difference(sample.x)
-        return self._differences.jacobian(self, sample, residuals, evaluate, order=2)
-
     def to_difference(self, x: Array) -> Evaluate:
         """The residuals near ``x``. A loss bends within f_scale, so its tangent stands in."""
         if self.loss is None:

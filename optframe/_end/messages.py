@@ -9,6 +9,7 @@ from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
+from optframe._examine.answers import Way
 from optframe._values.arrays import Array, Mask, norm
 from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.listing import listed
@@ -152,6 +153,12 @@ def minimum(model: Model, decrease: float, *, constrained: bool) -> str:
     return f"{text} That is a lower estimate: not every direction was tested."
 
 
+def lower_point(gain: float, way: Way) -> str:
+    """For a point that is no minimum."""
+    how = "along a direction of negative or no curvature" if way is Way.SURVEY else "nearby"
+    return f"x is not a local minimum: F falls by at least {gain:.2g} {how}."
+
+
 def runaway(objective: Objective, here: Sample, direction: Array) -> str:
     """For variables that are on their way to infinity."""
     indices, x = _leading(objective, here, [direction]), objective.to_user(here.x)
@@ -205,9 +212,12 @@ def not_restored(constraints: ConstraintRows, here: Iterate) -> str:
     )
 
 
-def violated(constraints: ConstraintRows, here: Iterate) -> str:
-    """For a point that is not feasible."""
-    rows = np.flatnonzero(here.violations > here.model.tolerances).tolist()
+def violated(constraints: ConstraintRows | None, here: Sample) -> str:
+    """Which constraints do not hold. Empty if all do."""
+    if constraints is None or not isinstance(here, Iterate):
+        return ""
+    if not (rows := np.flatnonzero(here.violations > here.model.tolerances).tolist()):
+        return ""
     return f"x violates {_listed(constraints.name, rows)}, by up to {here.violations.max():.3g}."
 
 

@@ -101,6 +101,21 @@ class FitOptions(ResidualOptions, CommonOptions[X], FinishedRunOptions, total=Fa
     """The keywords of ``least_squares``."""
 
 
+class CheckOptions(TypedDict, total=False):
+    """The keywords of ``check_minimum``."""
+
+    hess: Hessian | None
+    hessp: HessianProduct | None
+    bounds: Bounds | None
+    constraints: Constraints
+    tolerance: Number | None
+    max_evals: Number | None
+    x_scale: PerVariable | None
+    noise: Number | None
+    max_step: PerVariable | None
+    catch: Catch
+
+
 def defaults_of(options: type) -> dict[str, object]:
     """The default of each keyword in one of the classes above."""
     return {name: _DEFAULTS.get(name) for name in options.__annotations__}

@@ -10,13 +10,14 @@ import numpy as np
 
 from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
+from optframe._curvature.secants import Secants
 from optframe._derivatives.lengths import LONGEST
 from optframe._examine.evidence import Evidence
 from optframe._examine.site import Site
-from optframe._examine.tolerance import ACCURACY, NEAR, SETTLED, SMALL, Thresholds
+from optframe._examine.tolerance import ACCURACY, NEAR, SMALL, Thresholds
 from optframe._line import repair
 from optframe._line.path import Path, SearchExhausted
-from optframe._values.arrays import Array, unequal_weights
+from optframe._values.arrays import Array
 from optframe._values.direction import Direction
 from optframe._values.quadratic_model import Model
 from optframe._values.status import Halt
@@ -25,8 +26,6 @@ from optframe._values.status import Halt
 _MOST_STEPS = 30
 # Near a regular minimum, a step leaves less than this share of its promise.
 _FAST = 1e-2
-# A promise within this many times the floor or the limit may come from errors in the model.
-_DOUBTFUL = 10.0
 
 
 class Reached(NamedTuple):
@@ -146,29 +145,6 @@ def made_progress(start: Reached, reached: Reached) -> bool:
     return start.at.level - reached.at.fun > least or reached.decrease < start.decrease / 2
 
 
-def gradient_shift(site: Site, evidence: Evidence, reached: Reached) -> float:
-    """How far a known error in the gradient may put x from the minimum, as a share of its size."""
-    (model, diagnosis), objective, x = evidence, site.objective, reached.at.x
-    if reached.at.coarse and not reached.met:
-        return reached.length
-    if diagnosis is None or not diagnosis.slope_error or (reached.met and model.consistent):
-        return 0.0
-    error = diagnosis.slope_error / x.size * unequal_weights(x.size) / objective.sizes(x)
-    steps = (model.solve(error * np.resize(signs, x.size)) for signs in ([1], [1, -1]))
-    return max(reached.length, *(objective.relative(x, step) for step in steps))
-
-
-def decrease_error(model: Model, reached: Reached, shift: float) -> float:
-    """The largest promise whose failure can be put down to errors in F and its gradient."""
-    if 0 < shift <= SETTLED or reached.thresholds.vanished:
-        return reached.decrease
-    # A point that the default test would accept is no failure because the user asked for more.
-    thresholds = reached.thresholds
-    error = thresholds.floor.resolution(reached.at.fun) + max(thresholds.limit, thresholds.default)
-    # The error in each component of a differenced gradient adds to the promise.
-    return _DOUBTFUL * error * (1 if thresholds.exact else max(model.tested / 5, 1))
-
-
 def _length(site: Site, step: Array) -> float:
     shares = site.objective.reach(site.here)
     return float(np.abs(np.divide(step, shares, out=shares), out=shares).max())
@@ -195,14 +171,11 @@ def _search(site: Site, now: Reached) -> tuple[Sample, float] | None:
 
 
 def _quasi_newton_step(model: Model, points: Sequence[Sample]) -> Array:
-    """BFGS's two loops over the steps so far, on top of the model."""
-    vector, weights = -points[-1].point.jac, []
-    pairs = [(b.x - a.x, b.point.jac - a.point.jac) for a, b in itertools.pairwise(points)]
-    pairs = [(s, y) for s, y in pairs if s @ y > 0]
-    for s, y in reversed(pairs):
-        weights.append(s @ vector / (s @ y))
-        vector = vector - weights[-1] * y
-    vector = model.solve(vector)
-    for (s, y), weight in zip(pairs, reversed(weights), strict=True):
-        vector += (weight - y @ vector / (s @ y)) * s
-    return vector
+    """With the curvature that the steps so far have shown, on top of the model."""
+    pairs = list(itertools.pairwise(at.point for at in points))
+    inverse = Secants(
+        np.array([b.x - a.x for a, b in pairs]),
+        np.array([b.jac - a.jac for a, b in pairs]),
+        model.solve,
+    )
+    return -inverse.times(points[-1].point.jac)

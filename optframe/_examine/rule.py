@@ -12,10 +12,11 @@ from optframe._examine.answers import Fault, Lower, Measured, Minimum, Way
 from optframe._examine.evidence import Evidence, is_constant, measure
 from optframe._examine.newton import Reached
 from optframe._examine.profile import Profiles
+from optframe._examine.remaining import remaining
 from optframe._examine.shortcuts import at_origin, down_trend, noise_limited
 from optframe._examine.site import Known, Site
 from optframe._examine.survey import Survey, survey, survey_ahead
-from optframe._examine.tolerance import ACCURACY, SETTLED, Tolerance
+from optframe._examine.tolerance import Tolerance
 from optframe._values.diagnosis import Cause, Diagnosis
 
 _NO_MULTIPLIERS = Diagnosis(Cause.NO_MULTIPLIERS)
@@ -97,37 +98,26 @@ def _minimum(
     site: Site, evidence: Evidence, reached: Reached, around: Survey, *, by_trend: bool = False
 ) -> Lower | Minimum | Fault:
     """7. The verdict. Nothing else makes a ``Minimum``."""
-    (model, diagnosis), surface, thresholds = evidence, site.surface, reached.thresholds
-    shift = newton.gradient_shift(site, evidence, reached)
-    allowed = max(thresholds.negligible, newton.decrease_error(model, reached, shift))
+    (model, diagnosis), surface = evidence, site.surface
+    left = remaining(site, evidence, reached)
     # On the plateau of a runaway the curvature means nothing, and the answer is flagged instead.
-    small = reached.decrease <= allowed and (shift <= SETTLED or thresholds.vanished)
-    if around.blocked or not (small or around.runaway is not None):
+    if around.blocked or not (left.small or around.runaway is not None):
         diagnosis = attrs.evolve(diagnosis or Diagnosis(), fault=Cause.NO_DESCENT)
         return _fault(site, diagnosis, decrease=reached.decrease)
     if not site.tolerance.may_move:
-        if -reached.change > thresholds.negligible + thresholds.floor.resolution(site.here.fun):
+        if -reached.change > left.no_gain:
             return _lower(site, Way.NEWTON, reached.at, reached.change, reached.decrease)
-        total = reached.decrease - reached.change
-        reached = reached._replace(at=site.here, change=0.0, decrease=total)
+        left = left._replace(decrease=left.decrease - reached.change)
+        reached = reached._replace(at=site.here, change=0.0)
     if (at := surface.lift(reached.at)) is None or surface.pulls_off_a_limit(at):
         return _fault(site, _NO_MULTIPLIERS)
-
-    decrease = max(reached.decrease, thresholds.unseen)
-    accurate = site.tolerance.decrease is None and max(reached.length, shift) <= ACCURACY
-    vanished = site.tolerance.decrease is None and thresholds.vanished and shift <= ACCURACY
-    converged = (accurate or vanished or decrease <= thresholds.limit) and not by_trend
-    if not model.complete:  # The steps of a partial model leave about as much as they gain.
-        decrease = max(decrease, model.decrease)
-    if thresholds.vanished and (model.weak or not reached.met):
-        decrease = abs(at.fun)  # At a singular minimum of 0, the model promises only a part of F.
     return Minimum(
         at=at,
         change=reached.change,
-        decrease=decrease + surface.slack_cost(reached.at),
-        limit=thresholds.limit,
-        converged=converged,
-        inexact=shift > ACCURACY and site.objective.given,
+        decrease=left.decrease,
+        limit=reached.thresholds.limit,
+        converged=left.converged and not by_trend,
+        inexact=left.inexact,
         by_trend=by_trend,
         flat=tuple(map(surface.tangent, around.flat)),
         runaway=None if around.runaway is None else surface.tangent(around.runaway),

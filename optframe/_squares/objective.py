@@ -12,7 +12,7 @@ from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
 from optframe._squares.gauss_newton import gauss_newton_model
 from optframe._squares.variance import least_sum, robust_variance
-from optframe._squares.wrong_entry import wrong_column, wrong_entry
+from optframe._squares.wrong_entry import wrong_entry
 from optframe._values.arrays import Array, Mask, every, read_only
 from optframe._values.diagnosis import Diagnosis
 from optframe._values.point import Point, SparseJacobian
@@ -36,9 +36,10 @@ class FitObjective(SquaresObjective):
 
     def test_derivatives(self, sample: Sample) -> Diagnosis:
         """The Jacobian is tested, since at a minimum J'r shows no error."""
-        if self.patterned or (self.given and self.sparse):
-            return wrong_entry(self, sample) or Diagnosis()
-        return (wrong_column(self, sample) if self.given else None) or Diagnosis()
+        if not (self.given or self.patterned):
+            return Diagnosis()
+        name = "the residual at index {}".format
+        return wrong_entry(self, sample, self.jacobian(sample.x), name) or Diagnosis()
 
     def own_model(self, sample: Sample, free: Mask) -> Model | None:
         """The Gauss-Newton model, if it can be trusted."""

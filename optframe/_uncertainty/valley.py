@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._curvature.eigen import scaled_eigenvectors
+from optframe._curvature.secants import updated_hessian
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask
 
@@ -102,7 +104,7 @@ class Valley:
             elif measured:
                 hessian = self._measured(here, hessian, index)
             else:
-                hessian = _updated(hessian, here.x - last.x, gradient - _gradient(last))
+                hessian = updated_hessian(hessian, here.x - last.x, gradient - _gradient(last))
             last, here = here, self._descend(here, hessian, index)
             height, gain = self.height(here), (last.fun - here.fun) / self.rise
             # A point below the level proves itself. One above it may only have stopped too soon.
@@ -218,7 +220,7 @@ class Valley:
             step = axis * math.sqrt(max(_PROBED, 100 * self._hidden) * self.rise / value)
             x = objective.clip(here.x + step * self._affordable(here, 100 * step))
             change = objective.probe_gradient(x) - _gradient(here)
-            hessian = _updated(hessian, x - here.x, change)
+            hessian = updated_hessian(hessian, x - here.x, change)
         return hessian
 
     def _affordable(self, here: Sample, step: Array) -> float:
@@ -235,19 +237,7 @@ def _gradient(sample: Sample) -> Array:
 
 def _axes(hessian: Array, free: Mask, least: float) -> tuple[Array, Array]:
     """Curvatures, made at least ``least``, and a row for each one's axis in the free variables."""
-    scales = np.sqrt(np.abs(hessian.diagonal()[free]))
-    scales[scales == 0] = 1.0
-    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / scales / scales[:, None])
+    values, vectors, scales = scaled_eigenvectors(hessian[np.ix_(free, free)])
     axes = np.zeros((values.size, free.size))
-    axes[:, free] = vectors.T / scales
+    axes[:, free] = vectors / scales
     return np.maximum(np.abs(values), least), axes
-
-
-def _updated(hessian: Array, step: Array, change: Array) -> Array:
-    """The BFGS update, where the step showed positive curvature."""
-    image = hessian @ step
-    if not (step @ change > 0 and step @ image > 0):
-        return hessian
-    new = hessian + np.outer(change, change / (step @ change))
-    new -= np.outer(image, image / (step @ image))
-    return new if np.isfinite(new).all() else hessian

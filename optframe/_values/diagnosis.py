@@ -5,10 +5,6 @@ import math
 
 import attrs
 
-HARMLESS = 2e-6
-"""A derivative is not called wrong if its error moves x by less than this share, as that of a
-user's own differences does."""
-
 
 class Cause(enum.Enum):
     """Why a point is not shown to be a minimum, though no lower one was found."""

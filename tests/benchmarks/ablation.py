@@ -57,7 +57,7 @@ def main(argv=None):
 
     signal.signal(signal.SIGVTALRM, _give_up)
     with silence():
-        _runs.extend(corpus(quick=options.quick))
+        _runs.extend(run for run in corpus(quick=options.quick) if run.case)  # Built once.
         hits = _measure_baseline(options.jobs)
         if not any(hits):
             sys.exit("No run reaches these files. Are they in the optframe that Python imports?")

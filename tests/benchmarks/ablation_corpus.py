@@ -44,48 +44,55 @@ class Outcome:
         return self.value > before.value + (before.slack if before.success else -before.slack)
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Run:
-    """``solve(watch)`` makes the run, in the same way each time. It returns the result and its
-    ``Outcome``, and passes each of the problem's functions through ``watch`` first.
-    """
+    """``make(case, seed, watch)`` makes a run on the case that ``build(seed)`` gives."""
 
     kind: str
     seed: int
-    solve: Callable
+    build: Callable
+    make: Callable
+
+    @functools.cached_property
+    def case(self):
+        """Building it can take longer than its run, which an ablation repeats many times."""
+        return self.build(self.seed)
+
+    def solve(self, watch):
+        """The result and its ``Outcome``. The problem's functions go through ``watch``."""
+        return self.make(self.case, self.seed, watch)
 
     def outcome(self):
         return self.solve(lambda function: function)[1]
 
 
 def corpus(*, quick=False):
-    def runs(kind, solve, count):
-        for seed in range(_QUICK if quick else count):
-            yield Run(kind, seed, functools.partial(solve, seed))
+    def runs(kind, build, make, count=_EACH_OTHER_KIND):
+        return (Run(kind, seed, build, make) for seed in range(_QUICK if quick else count))
 
-    yield from runs("disguises", _disguised, _DISGUISES)
-    yield from (run for run in runs("curves", _fitted, _FITS) if EverydayFit(run.seed).usable)
+    yield from runs("disguises", Disguised, _disguised, _DISGUISES)
+    yield from (run for run in runs("curves", EverydayFit, _fitted, _FITS) if run.case.usable)
     for kind, build in awkward.KINDS.items():
-        yield from runs(kind, functools.partial(_awkward, build), _EACH_OTHER_KIND)
-    yield from runs("planted", _planted, _PLANTED)
-    yield from runs("limited-fits", _limited_fit, 2 * _EACH_OTHER_KIND)
-    yield from runs("methods", _by_turns(_disguised), _EACH_OTHER_KIND)
-    yield from runs("planted-methods", _by_turns(_planted), _EACH_OTHER_KIND)
+        yield from runs(kind, functools.partial(_seeded, build), _awkward)
+    yield from runs("planted", Planted, _planted, _PLANTED)
+    yield from runs("limited-fits", EverydayFit, _limited_fit, 2 * _EACH_OTHER_KIND)
+    yield from runs("methods", Disguised, _by_turns(_disguised))
+    yield from runs("planted-methods", Planted, _by_turns(_planted))
 
 
-def _by_turns(solve):
-    def with_next_method(seed, watch):
-        return solve(seed, watch, method=_OTHER_METHODS[seed % len(_OTHER_METHODS)], max_iter=100)
+def _seeded(build, seed):
+    return build(np.random.default_rng(seed), seed)
+
+
+def _by_turns(make):
+    def with_next_method(case, seed, watch):
+        method = _OTHER_METHODS[seed % len(_OTHER_METHODS)]
+        return make(case, seed, watch, method=method, max_iter=100)
 
     return with_next_method
 
 
-# Building a case can take longer than its run, and an ablation repeats each run many times.
-_disguise, _fit = functools.cache(Disguised), functools.cache(EverydayFit)
-
-
-def _disguised(seed, watch, **options):
-    case = _disguise(seed)
+def _disguised(case, seed, watch, **options):
     case.noise_source = np.random.default_rng(seed)
     options |= {"jac": case.jac or None, "bounds": case.bounds, "max_evals": disguises.BUDGET}
     result = of.minimize(watch(case.fun), case.x0, **options)
@@ -93,37 +100,29 @@ def _disguised(seed, watch, **options):
     return result, Outcome(result.success, value, case.worth_having(value), result.nfev)
 
 
-def _fitted(seed, watch):
-    case = _fit(seed)
+def _fitted(case, seed, watch):
     solve, fun = (of.least_squares, case.residuals) if seed % 3 else (of.minimize, case.value)
     result = solve(watch(fun), case.x0, max_evals=_BUDGET)
     return result, Outcome(result.success, result.fun, 1e-4 * result.fun, result.nfev)
 
 
-def _limited_fit(seed, watch):
+def _limited_fit(case, seed, watch):
     """The first parameter may not grow by more than a fifth, which binds in some of the fits."""
-    case = _fit(seed)
     limit = of.Constraint(watch(lambda x: (x[0] / case.x0[0]) ** 2), upper=1.2**2)
     options = {"constraints": limit, "covariance": "residuals", "max_evals": _BUDGET}
     result = of.least_squares(watch(case.residuals), case.x0, **options)
     return result, Outcome(result.success, result.fun, 1e-4 * result.fun, result.nfev)
 
 
-def _awkward(build, seed, watch):
-    case = _awkward_case(build, seed)
+def _awkward(case, seed, watch):
     options = {name: watch(own) if callable(own) else own for name, own in case.options.items()}
     result = case.solve(watch(case.fun), case.x0, **{"max_evals": _BUDGET, **options})
     right = bool(case.is_right(case, result))
     return result, Outcome(result.success, case.value(result.x), case.slack, result.nfev, right)
 
 
-@functools.cache
-def _awkward_case(build, seed):
-    return build(np.random.default_rng(seed), seed)
-
-
-def _planted(seed, watch, **options):
-    case = Planted(seed)
+def _planted(case, seed, watch, **options):
+    case.noise_source = np.random.default_rng(0)
     options = {"max_iter": _MOST_PLANTED_STEPS, "jac": case.jac and watch(case.jac), **options}
     constraints = case.constraints(watch)
     result = of.minimize(

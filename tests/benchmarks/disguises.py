@@ -39,10 +39,14 @@ def ours(case):
     return _graded(case, solve(case, case.x0))
 
 
-def theirs(case):
+def solve_by_scipy(case):
     dense = case.bounds is None and case.x0.size <= _MOST_FOR_DENSE_BFGS
     options = {"jac": case.jac, "bounds": case.bounds, "method": "BFGS" if dense else "L-BFGS-B"}
-    return _graded(case, scipy.optimize.minimize(case.fun, case.x0, **options))
+    return scipy.optimize.minimize(case.fun, case.x0, **options)
+
+
+def theirs(case):
+    return _graded(case, solve_by_scipy(case))
 
 
 @silence()
