@@ -23,6 +23,7 @@ nav:
   - How-to guides:
       - minimizing.md
       - troubleshooting.md
+      - checking.md
       - fitting.md
       - constraints.md
       - named-parameters.md

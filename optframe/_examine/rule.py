@@ -90,7 +90,8 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
         endless = around.runaway is not None or abs(lowest.fun) <= reached.thresholds.zero
         if not endless and Profiles(site, model, reached).is_lower(lowest):
             return _lower(site, Way.NEWTON, lowest)  # A probe found more than the model knew of.
-        reached = reached._replace(at=lowest, change=lowest.fun - site.here.fun, taken=0)
+        if site.tolerance.may_move:
+            reached = reached._replace(at=lowest, change=lowest.fun - site.here.fun, taken=0)
     return _minimum(site, evidence, reached, around)
 
 

@@ -95,6 +95,7 @@ of.minimize(pair, x0, args=(1.0,), jac=True)  # mistake
 of.iterate(shifted, x0)  # mistake
 of.multistart(shifted, [x0])  # mistake
 of.check_gradient(shifted, x0, jac="central")  # mistake
+of.check_minimum(value, x0, gtol=1e-6)  # mistake
 of.minimize(value, {"a": 1.0})  # mistake
 of.minimize(of_names, x0)  # mistake
 of.minimize(of_names, {"a": 1.0}, args=(1.0,))  # mistake

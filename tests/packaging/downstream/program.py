@@ -208,6 +208,8 @@ assert_type(
 )
 assert_type(of.Problem("named", of_names, start, jac=gradient_of_names).x0, Vector)
 assert of.check_gradient(of_names, start, jac=gradient_of_names)
+assert_type(of.check_minimum(of_names, start, tolerance=1e-6).lower, Named | None)
+assert_type(of.check_minimum(lambda x: x @ x, [0.0]), of.MinimumCheck)
 
 
 def halve(number: int) -> int:
