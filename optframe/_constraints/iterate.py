@@ -69,7 +69,7 @@ class Iterates:
     def begin(self, plain: Sample, values: Array) -> Iterate:
         """The start, whose F and gradient are known to be finite."""
         start = Iterate(plain, values, self.constraints.violations(values))
-        self.objective.began_at(plain.fun)  # F may have been undefined at an earlier start.
+        self.objective.first_fun = plain.fun  # F may have been undefined at an earlier start.
         self.guess_curvature(start)
         jacobian = start.jacobian = self.constraints.jacobian(plain.x)
         if not np.isfinite(jacobian).all():

@@ -38,27 +38,21 @@ class WholeSpace:
     obstructed = False
 
     def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
-        """F itself, and the origin."""
         return self.objective.knowing(floor, lengths), self.origin
 
     def coordinates(self, x: Array) -> Array:
-        """They are x's own."""
         return x
 
     def lift(self, sample: Sample) -> Sample:
-        """The sample itself."""
         return sample
 
     def tangent(self, offset: Array) -> Array:
-        """The offset itself."""
         return offset
 
     def slack_cost(self, sample: Sample) -> float:
-        """There are no slacks."""
         return 0.0
 
     def pulls_off_a_limit(self, at: Sample) -> bool:
-        """There are no multipliers."""
         return False
 
 
@@ -71,9 +65,9 @@ class Problem(Generic[At]):
         self.objective = objective
 
     @property
-    def ever_feasible(self) -> bool:
-        """Whether any point so far has met the constraints."""
-        return True
+    def best(self) -> Sample | None:
+        """The lowest feasible point so far, if there has been one."""
+        return self.objective.tally.best
 
     def begin(self, x0: Array) -> Sample:
         """The first point of a run from ``x0``."""
@@ -155,9 +149,9 @@ class ConstrainedProblem(Problem[Iterate]):
         self.constraints, self.iterates = constraints, Iterates(objective, constraints)
 
     @property
-    def ever_feasible(self) -> bool:
-        """Whether there is a best point."""
-        return self.iterates.best is not None
+    def best(self) -> Iterate | None:
+        """The objective's own lowest may be infeasible."""
+        return self.iterates.best
 
     def begin(self, x0: Array) -> Iterate:
         """Within the linear constraints, unless F or another constraint is undefined there."""

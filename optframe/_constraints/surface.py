@@ -97,7 +97,7 @@ class Surface:
         reduced.learned = Lengths(typical, typical)
         reduced.answer_with(PointQueries(reduced))
         reduced.gradient(start := reduced.sample(self.start))
-        reduced.began_at(start.fun + fall)
+        reduced.first_fun += fall
         return reduced, start
 
     def coordinates(self, x: Array) -> Array:

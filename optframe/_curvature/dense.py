@@ -6,7 +6,6 @@ measured once more, along themselves and with longer steps.
 
 import math
 
-import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
@@ -38,9 +37,7 @@ def differenced_model(objective: Objective, here: Sample, free: Mask) -> Model:
         if longer.any(axis=1).all():  # Beside a bound there may be no room.
             for whole, part in zip(axes, _principal_axes(probes.along(longer)), strict=True):
                 whole[unclear] = part
-    return attrs.evolve(
-        _model(objective, here, free, axes), consistent=probes.consistent, error=error
-    )
+    return _model(objective, here, free, axes)._replace(consistent=probes.consistent, error=error)
 
 
 def supplied_model(

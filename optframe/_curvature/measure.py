@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
 
 from optframe._calls.calls import LARGE
@@ -45,7 +44,7 @@ def measure_curvature(
     model = _whole(objective, here, free, budget) or _sampled(
         objective, here, free, recent, budget, close
     )
-    return model if onto_bounds is None else attrs.evolve(model, step=model.step + onto_bounds)
+    return model if onto_bounds is None else model._replace(step=model.step + onto_bounds)
 
 
 def _whole(objective: Objective, here: Sample, free: Mask, budget: int) -> Model | None:

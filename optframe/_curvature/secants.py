@@ -28,9 +28,9 @@ class Secants:
         self._s, self._y, self._first = s[sound], y[sound], first
         self._s /= root
         self._y /= root
-        # A pair is scaled to s'y = 1, so most often there is nothing to invert.
-        products = self._s @ self._y.T
-        self._inverse = np.linalg.inv(np.triu(products)) if len(root) > 1 else products
+        products, order = self._s.dot(self._y.T), np.arange(len(root))
+        products[order[:, None] > order] = 0.0
+        self._inverse = np.linalg.inv(products) if order.size > 1 else products  # s'y is 1.
 
     def times(self, vector: Array) -> Array:
         """The inverse Hessian times a vector."""

@@ -8,7 +8,7 @@ wrong, the report says so, and differences take its place.
 import math
 import weakref
 from collections.abc import Callable
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 
@@ -30,25 +30,12 @@ _SHORTER, _CLEARLY = 8.0, 10.0
 _MOST_GROUPS = 20
 
 
-class HessianRecord(Protocol):
-    """Where the tests of the user's Hessians are recorded."""
-
-    def passed(self, safety: float) -> None:
-        """Note a test, with the error that is allowed over the error found."""
-
-    def asymmetric(self, safety: float) -> None:
-        """Note a matrix that is not symmetric."""
-
-    def rejected(self, safety: float, fault: str) -> None:
-        """Note the fault for which they are given up."""
-
-
 class CheckedHessians:
     """The Hessians that the user or a gradient provider computes.
 
     Attributes:
         wrong: Whether they have been shown to disagree with the gradient.
-        record: Where their tests are recorded, if anywhere.
+        record: Is told of each test: the error that is allowed over the one found, and any fault.
     """
 
     def __init__(
@@ -57,10 +44,10 @@ class CheckedHessians:
         self._functions = functions
         self._objective = cast(Objective, weakref.proxy(objective))
         self._name = source
-        self.record: HessianRecord | None = None
+        self.record: Callable[[float, str], None] = lambda safety, fault: None
         self._count, self._next_test = 0, _FIRST_TEST
         self._before: tuple[Point, UserHessian] | None = None
-        self.wrong = False
+        self.wrong = self._asymmetric = False
 
     @property
     def source(self) -> HessianSource:
@@ -124,7 +111,7 @@ class CheckedHessians:
         error = norm((measured - product) * weights)
         size = max(norm(measured * weights), norm(product * weights))
         if error <= _TOLERATED_ERROR * size:
-            self._passed(_TOLERATED_ERROR * size / error if error else math.inf)
+            self.record(_TOLERATED_ERROR * size / error if error else math.inf, "")
             return measured - product
         again = _difference(objective, point, -vector, 1 / _SHORTER)
         # Where the curvature is all but zero, differences show only their own rounding.
@@ -150,23 +137,20 @@ class CheckedHessians:
         mismatch = norm((change - (first + last) / 2) * sizes)
         allowed = norm((last - first) * sizes) / 2 + _TOLERATED_ERROR * norm(change * sizes)
         if mismatch <= allowed:
-            self._passed(allowed / mismatch if mismatch else math.inf)
+            self.record(allowed / mismatch if mismatch else math.inf, "")
         elif math.isfinite(mismatch):
             self.error_along(end, new.times, generic_direction(objective, end))
         return None
 
-    def _passed(self, safety: float) -> None:
-        if self.record is not None:
-            self.record.passed(safety)
-
     def _check_symmetry(self, asymmetry: float) -> None:
-        if self.record is not None and asymmetry > _TOLERATED_ASYMMETRY:
-            self.record.asymmetric(_TOLERATED_ASYMMETRY / asymmetry)
+        if asymmetry > _TOLERATED_ASYMMETRY and not self._asymmetric:
+            self._asymmetric = True
+            fault = "is not symmetric, so the mean of it and its transpose was used."
+            self.record(_TOLERATED_ASYMMETRY / asymmetry, fault)
 
     def _reject(self, safety: float, fault: str) -> None:
         self.wrong = True
-        if self.record is not None:
-            self.record.rejected(safety, fault)
+        self.record(safety, f"{fault}. It was not used after that.")
 
 
 def generic_direction(objective: Objective, point: Point) -> Array:

@@ -57,6 +57,7 @@ class Objective(Calls):
         exact: Whether it is as accurate as a formula's.
         from_values: Whether it is differenced from F's values, and so cannot see below their floor.
         lower_limit: A value that F is known never to fall below.
+        first_fun: The F from which its fall is measured.
         learned: What is known of the variables' lengths.
     """
 
@@ -70,7 +71,7 @@ class Objective(Calls):
         self.hessians: CheckedHessians | None = None
         self.providers: list[object] = []
         self.noise_measured_at: Sample | None = None
-        self._first_fun, self._measured = math.nan, False
+        self.first_fun, self._measured = math.nan, False
         self._queries: object = None
         self._link: weakref.ref[Any] | None = None
 
@@ -93,10 +94,6 @@ class Objective(Calls):
     def answer_with(self, queries: object) -> None:
         """Have ``queries`` answer what plugins ask of this run's points."""
         self._queries, self._link = queries, weakref.ref(queries)
-
-    def began_at(self, fun: float) -> None:
-        """Measure F's fall from ``fun``, for an objective that takes over in mid-run."""
-        self._first_fun = fun
 
     def knowing(self, floor: Floor, lengths: Lengths) -> Self:
         """A copy that starts from these. It shares the calls, but not what it learns."""
@@ -123,7 +120,7 @@ class Objective(Calls):
                 self.afford(1 + self.gradient_cost if self.tally.nfev else 1)
             sample, jac = self._evaluate(x)
         if (best := self.tally.best) is None:
-            self.tally.best, self._first_fun = sample, sample.fun
+            self.tally.best, self.first_fun = sample, sample.fun
         elif sample.fun < best.fun:
             if sample.fun == -math.inf:
                 raise Halt(Status.UNBOUNDED)
@@ -316,7 +313,7 @@ class Objective(Calls):
         return twin
 
     def _fall(self, fun: float) -> float:
-        return max(self._first_fun - fun, 0.0)
+        return max(self.first_fun - fun, 0.0)
 
     def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
         return self._given_gradient(sample.x)

@@ -117,7 +117,9 @@ class Termination:
         if waiting is not None and waiting.move.to is here:
             verdict, waiting = waiting.verdict, None
             # The run may have been paused, and asked for more.
-            if verdict and (isinstance(verdict, Fault) or verdict.tolerance.decrease == allowed):
+            if verdict and (
+                isinstance(verdict, Fault) or verdict.site.tolerance.decrease == allowed
+            ):
                 return self._stop(here, verdict)
         decision = waiting or self._review(here, allowed, stalled, met is not None)
         return decision if met is None or isinstance(decision, Stop) else Stop(met)
@@ -177,7 +179,7 @@ class Termination:
         self._next_doubt = _RARER * progress.disagreements
         if not objective.given:
             update_noise(objective, here.plain)
-            update_roughness(objective, here.plain, progress.fall(here), effort=2)
+            update_roughness(objective, here.plain, progress.fall, effort=2)
             return False
         diagnosis = self._diagnose(here, look_aside=False)
         inexact = diagnosis.slope_error > 0 and self._problem.feasible(here)
@@ -185,7 +187,7 @@ class Termination:
 
     def _known(self, here: Sample, *, suspect: bool) -> Known:
         objective, progress = self._problem.objective, self._progress
-        lengths, fall = objective.learned, progress.fall(here)
+        lengths, fall = objective.learned, progress.fall
         if objective.given:  # Differences size each variable by F's response to it. So does this.
             largest = float(max(np.abs(here.x).max(), np.abs(progress.first_x).max()))
             distances = np.fmin(fall / np.abs(progress.first_jac), largest)
@@ -220,7 +222,9 @@ class Termination:
 
         if isinstance(found, Lower) or problem.feasible(move.to):
             left = found.decrease if isinstance(found, Lower) else math.nan
-            self._past = self._past.after(move.to.fun, left, found.measured.floor)
+            self._past = self._past.after(
+                move.to.fun, left, self._progress.fall, found.measured.floor
+            )
         if self._past.futile <= _MOST_FUTILE:
             if isinstance(verdict, Fault) and verdict.cause in _UNEXPLAINED and not stuck:
                 verdict = None  # The steps may yet get past whatever is in the way.

@@ -55,6 +55,9 @@ class Alarm(NamedTuple):
     longest_step: float = math.inf
 
 
+_PLAIN, _HOPEFUL = Alarm(), Alarm(longest_step=_FAR)
+
+
 class Past(NamedTuple):
     """The examinations that a run has gone on from.
 
@@ -72,15 +75,12 @@ class Past(NamedTuple):
     left: float = math.nan
     zero: float = 0.0
 
-    def after(self, fun: float, left: float, floor: Floor) -> "Past":
+    def after(self, fun: float, left: float, fall: float, floor: Floor) -> "Past":
         """With one more, which has led to a feasible point where F is ``fun``."""
         gained = fun < self.lowest - floor.resolution(fun)
         futile = 0 if gained else self.futile + 1
-        return Past(fun, min(self.lowest, fun), futile, left, tenth_digit(floor))
-
-    def expects(self, here: Sample, allowed: float) -> bool:
-        """Whether the last one led ``here``, and expected no more than ``allowed`` to be left."""
-        return self.left <= allowed and here.fun == self.last
+        zero = min(tenth_digit(floor), ALL_BUT_ZERO * fall)
+        return Past(fun, min(self.lowest, fun), futile, left, zero)
 
 
 class StepTrigger:
@@ -94,41 +94,38 @@ class StepTrigger:
 
     def alarm(self, here: Sample, allowed: float | None, stalled: bool, past: Past) -> Alarm | None:
         """``allowed`` is the decrease that the user allows to be left, or None for the default."""
-        if stalled or self._progress.idle_steps >= self._patience:
+        objective, progress = self._objective, self._progress
+        if stalled or progress.idle_steps >= self._patience:
             return Alarm(stuck=True)
         # Until its first false alarm, a small problem is taken to be converging fast.
         hopeful = self._small and past.lowest == math.inf
-        if not self._looks_done(here, allowed, past, hopeful):
-            return None
-        return Alarm(longest_step=_FAR) if hopeful else Alarm()
-
-    def _looks_done(self, here: Sample, allowed: float | None, past: Past, hopeful: bool) -> bool:
-        objective, progress = self._objective, self._progress
+        alarm = _HOPEFUL if hopeful else _PLAIN
         if here.gradient_norm <= self._least_gradient:
-            return True
+            return alarm
         if allowed == 0 or not progress.steps:
-            return False
+            return None
         if (wanted := allowed) is None:
-            fall = progress.fall(here)
-            of_fall = (_SHARE_OF_FALL if self._small else EPS) * (past.last - here.level)
-            of_fall = max(of_fall, min(past.zero, ALL_BUT_ZERO * fall))
-            wanted = max(SHARE * min(abs(here.fun), fall), of_fall)
+            of_fall = (_SHARE_OF_FALL if self._small else EPS) * (
+                past.last - here.level
+            ) + past.zero
             if 0 <= here.fun <= of_fall:  # An F so close to 0 is not passing through it.
-                return True
-        if past.expects(here, wanted):
-            return True
+                return alarm
+            wanted = SHARE * min(abs(here.fun), progress.fall) + of_fall
         if not objective.exact:
             wanted += _ERRORS * objective.floor.error(here.fun)
+        if past.left <= wanted and here.fun == past.last:
+            return alarm
         left, contraction = progress.decreases[-1], progress.contraction
         if contraction < (1.0 if hopeful else _LANDING):
             # A sharp cut may only mean the floor of a valley. If steps are cheap, wait for another.
-            cheap = not objective.gradient_cost and contraction < _LANDING
+            cheap = contraction < _LANDING and not objective.gradient_cost
             if left * contraction ** (1 if cheap else 2) <= wanted and self._step_is_short(here):
-                return True
+                return alarm
         if left > wanted or (left := self._recent_decrease()) > wanted:
-            return False
+            return None
         # In a curved valley the method may still add digits that straight steps cannot.
-        return left <= _MORE_DIGITS * wanted or allowed is not None or self._step_is_short(here)
+        done = left <= _MORE_DIGITS * wanted or allowed is not None or self._step_is_short(here)
+        return alarm if done else None
 
     def _step_is_short(self, here: Sample) -> bool:
         step = self._objective.newton_step(here)
@@ -163,10 +160,10 @@ class PromiseTrigger:
         if not stuck:
             path = self._operator.plan(here)
             if allowed is None:
-                allowed = SHARE * min(abs(here.fun), progress.fall(here))
+                allowed = SHARE * min(abs(here.fun), progress.fall)
                 allowed = max(allowed, _SHARE_OF_FALL * abs(past.last - here.fun))
             idle = path.lost_in_rounding
             done = -path.slope0 / 2 <= allowed and not path.reaches_a_limit
-            done = done or past.expects(here, allowed)
+            done = done or (past.left <= allowed and here.fun == past.last)
         idle = idle or (not problem.feasible(here) and self._merit.violation_stagnates(here))
         return Alarm(stuck, urgent=idle) if done or idle else None

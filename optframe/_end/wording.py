@@ -56,7 +56,7 @@ def halted(halt: Halt, objective: Objective, ledger: Ledger) -> Ending:
 def _of_minimum(problem: Problem[Any], at: Sample, found: Minimum, ledger: Ledger) -> Ending:
     if found.by_trend:
         return Ending(Status.PRECISION_LIMIT, messages.FLOOR)
-    objective, model, decrease = problem.objective, found.model, found.decrease
+    objective, model, decrease = problem.objective, found.evidence.model, found.decrease
     ledger.local_minimum.note(max(found.limit / decrease, 1.0) if decrease > 0 else math.inf)
     ledger.local_minimum.detail = messages.tested(model)
     if found.runaway is not None:
@@ -102,7 +102,7 @@ def _with_remarks(
 def _record_feasibility(problem: Problem[Any], at: Sample, ending: Ending, ledger: Ledger) -> None:
     if isinstance(at, Iterate):
         safety = float(np.nanmin(at.model.tolerances / at.violations, initial=math.inf))
-        if ending.status.success or problem.ever_feasible:
+        if ending.status.success or problem.best is not None:
             ledger.feasible.note(max(safety, 1.0))
         else:
             ledger.violation(ledger.feasible, safety, ending.message)

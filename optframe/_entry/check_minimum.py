@@ -207,7 +207,7 @@ def check_minimum(
             here = _evaluated(problem, start.ravel())
             return _check(problem, here, tolerance, _outside_bounds(objective, x))
         except Halt as halt:
-            return _halted(objective, halt)
+            return _halted(problem, halt)
 
 
 def _evaluated(problem: Problem[Any], x: Array) -> Sample:
@@ -260,14 +260,15 @@ def _outside_bounds(objective: Objective, x: object) -> str:
     return f"{objective.layout.name(index)} is outside its bounds, by {beyond[index]:.3g}."
 
 
-def _halted(objective: Objective, halt: Halt) -> MinimumCheck[Any]:
+def _halted(problem: Problem[Any], halt: Halt) -> MinimumCheck[Any]:
+    objective, best = problem.objective, problem.best
     message = wording.halted(halt, objective, Ledger("off", [])).message
     unbounded = halt.status is Status.UNBOUNDED
     return MinimumCheck(
         ok=False,
         message=message if unbounded else f"The check did not finish. {message}",
         decrease=math.inf if unbounded else math.nan,
-        lower=None,
+        lower=_as_given(objective, best) if unbounded and best is not None else None,
         nfev=objective.nfev,
     )
 

@@ -65,37 +65,21 @@ def report_on_hessian(objective: Objective, ledger: Ledger) -> None:
     """Give the report a row for the user's Hessian, if there is one."""
     hessians = objective.hessians
     if hessians is not None and hessians.source != "provider":
-        hessians.record = _HessianRow(ledger, hessians.source, objective.tally)
+        ledger.rows.append(row := Row("Hessian", ratios=True))
+        hessians.record = functools.partial(_record, ledger, row, hessians.source, objective.tally)
 
 
-class _HessianRow:
-    """Implements ``HessianRecord``."""
-
-    def __init__(self, ledger: Ledger, source: str, tally: Tally) -> None:
-        self._ledger, self._source, self._tally = ledger, source, tally
-        self._row = Row("Hessian", ratios=True)
-        ledger.rows.append(self._row)
-
-    def passed(self, safety: float) -> None:
-        self._row.note(safety)
-
-    def asymmetric(self, safety: float) -> None:
-        if not self._row.failures:
-            self._repair(safety, "is not symmetric, so the mean of it and its transpose was used.")
-
-    def rejected(self, safety: float, fault: str) -> None:
-        earlier = self._row.detail
-        self._repair(safety, f"{fault}. It was not used after that.")
-        if earlier:
-            self._row.detail = f"{earlier} It also {fault}, and was not used after that."
-
-    def _repair(self, safety: float, fault: str) -> None:
-        try:
-            detail = f"The Hessian from {self._source} {fault}"
-            self._ledger.repair(self._row, safety, detail, self._source)
-        except ConditionViolated as error:
-            self._tally.raised = error  # The plugin that asked for it is innocent.
-            raise
+def _record(ledger: Ledger, row: Row, source: str, tally: Tally, safety: float, fault: str) -> None:
+    if not fault:
+        return row.note(safety)
+    earlier = row.detail
+    try:
+        ledger.repair(row, safety, f"The Hessian from {source} {fault}", source)
+    except ConditionViolated as error:
+        tally.raised = error  # The plugin that asked for it is innocent.
+        raise
+    if earlier:
+        row.detail = f"{earlier} It also {fault}"
 
 
 def _resolved(name: str, given: object) -> object:

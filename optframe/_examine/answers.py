@@ -9,13 +9,12 @@ import attrs
 from optframe._calls.sample import Sample
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
+from optframe._examine.evidence import Evidence
 from optframe._examine.newton import Reached
 from optframe._examine.site import Site
-from optframe._examine.tolerance import Tolerance
 from optframe._values.arrays import Array
 from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.floor import Floor
-from optframe._values.quadratic_model import Model
 
 
 class Measured(NamedTuple):
@@ -76,7 +75,7 @@ class Minimum:
         by_trend: Whether it is the bottom of the trend of a noisy or rough F.
         flat: The directions along which F does not change.
         runaway: The direction along which x has travelled until F levelled off, if there is one.
-        site, model, reached: Where further Newton steps can go on from.
+        site, evidence, reached: Where further Newton steps can go on from.
     """
 
     at: Sample
@@ -90,13 +89,8 @@ class Minimum:
     runaway: Array | None
     measured: Measured
     site: Site
-    model: Model
+    evidence: Evidence
     reached: Reached
-
-    @property
-    def tolerance(self) -> Tolerance:
-        """What was asked."""
-        return self.site.tolerance
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -18,6 +18,11 @@ class Evidence(NamedTuple):
     model: Model
     diagnosis: Diagnosis | None
 
+    @property
+    def slope_error(self) -> float:
+        """How far the user's gradient is known to be out, as in a ``Diagnosis``."""
+        return 0.0 if self.diagnosis is None else self.diagnosis.slope_error
+
 
 def measure(site: Site, *, suspect: bool) -> Evidence | Diagnosis:
     """The evidence, or else the fault that makes F's curvature meaningless.
@@ -26,7 +31,7 @@ def measure(site: Site, *, suspect: bool) -> Evidence | Diagnosis:
     F is ``suspect`` or contradicts its model.
     """
     objective, here, known = site.objective, site.here, site.known
-    thresholds, diagnosis = site.thresholds(), None
+    thresholds, diagnosis = site.thresholds(here), None
     if suspect or objective.contradicted(here):
         diagnosis = diagnose(objective, here, look_aside=True)
         if diagnosis.fault is Cause.WRONG_GRADIENT:

@@ -57,18 +57,11 @@ class Reached(NamedTuple):
         """Whether what is left is too small to be worth having."""
         return self.decrease <= self.thresholds.negligible
 
-    @property
-    def finished(self) -> bool:
-        """Whether the test is met, and no more digits of x are wanted or to be had."""
-        fun, _, floor, tolerance, exact, _ = self.thresholds
-        hidden = not exact and self.decrease <= floor.eps * abs(fun)
-        return self.met and (self.length <= ACCURACY or tolerance.decrease is not None or hidden)
-
 
 def promise(site: Site, evidence: Evidence) -> Reached:
     """What the model says, before any step."""
-    (model, diagnosis), here = evidence, site.here
-    thresholds = site.thresholds(0.0 if diagnosis is None else diagnosis.slope_error)
+    model, here = evidence.model, site.here
+    thresholds = site.thresholds(here, 0.0, evidence.slope_error)
     length = _length(site, model.step)
     untried = model.step if length > ACCURACY and not site.tolerance.may_move else None
     return Reached(
@@ -76,16 +69,24 @@ def promise(site: Site, evidence: Evidence) -> Reached:
     )
 
 
-def follow(site: Site, model: Model, now: Reached) -> Reached:
+def follow(site: Site, evidence: Evidence, now: Reached) -> Reached:
     """Take Newton's step, and then quasi-Newton steps while they converge and are needed."""
+    model, floor = evidence.model, site.objective.floor
     # In a steep valley, the least step can release a bound.
-    needed = not (now.finished and model.free.all() if site.tolerance.may_move else now.met)
-    while needed and (after := next_step(site, model, now)) is not None:
+    needed = not (finished(site, now) and model.free.all() if site.tolerance.may_move else now.met)
+    while needed and (after := next_step(site, evidence, now)) is not None:
         now = after
         # If the promise has grown, F is softer than the model said, so that has shown nothing yet.
-        softer = now.previous < now.decrease > now.thresholds.floor.error(now.at.fun)
+        softer = now.previous < now.decrease > floor.error(now.at.fun)
         needed = now.taken < _MOST_STEPS and (softer if now.met else converges(model, now))
     return now
+
+
+def finished(site: Site, now: Reached) -> bool:
+    """Whether the test is met, and no more digits of x are wanted or to be had."""
+    objective = site.objective
+    hidden = not objective.exact and now.decrease <= objective.floor.eps * abs(now.at.fun)
+    return now.met and (now.length <= ACCURACY or site.tolerance.decrease is not None or hidden)
 
 
 def converges(model: Model, now: Reached) -> bool:
@@ -96,7 +97,7 @@ def converges(model: Model, now: Reached) -> bool:
     return now.taken < _MOST_STEPS and now.length * rate ** (_MOST_STEPS - now.taken) < ACCURACY
 
 
-def next_step(site: Site, model: Model, now: Reached) -> Reached | None:
+def next_step(site: Site, evidence: Evidence, now: Reached) -> Reached | None:
     """One more step, or None if F does not fall along it."""
     try:
         moved = _search(site, now)
@@ -106,18 +107,18 @@ def next_step(site: Site, model: Model, now: Reached) -> Reached | None:
         return None  # A spent budget takes nothing from the verdict.
     if moved is None:
         return None
-    after, change = moved
+    model, after, change = evidence.model, moved[0], now.change + moved[1]
     points = (*now.points, after) if after.x.size <= LARGE else (now.at, after)
     step = _quasi_newton_step(model, points)
     decrease, length = abs(float(step @ after.point.jac)) / 2, _length(site, step)
     short = model.complete and decrease > _FAST * now.decrease and length > ACCURACY
     return Reached(
         at=after,
-        change=now.change + change,
+        change=change,
         step=step,
         decrease=decrease,
         length=length,
-        thresholds=now.thresholds._replace(fun=after.fun, fall=now.thresholds.fall - change),
+        thresholds=site.thresholds(after, change, evidence.slope_error),
         points=points,
         taken=now.taken + 1,
         previous=now.decrease,
@@ -137,10 +138,10 @@ def settled(site: Site, reached: Reached) -> bool:
     return near and (gain <= SMALL * abs(at.fun) or thresholds.vanished)
 
 
-def made_progress(start: Reached, reached: Reached) -> bool:
+def made_progress(site: Site, start: Reached, reached: Reached) -> bool:
     """Whether the steps gained enough to go on from. On less, a run would crawl by examinations."""
     fun = start.at.fun
-    least = start.thresholds.floor.resolution(fun) + SMALL * min(start.decrease, abs(fun))
+    least = site.objective.floor.resolution(fun) + SMALL * min(start.decrease, abs(fun))
     # Where F cannot show the progress, the promise can.
     return start.at.level - reached.at.fun > least or reached.decrease < start.decrease / 2
 

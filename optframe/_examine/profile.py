@@ -61,7 +61,7 @@ class Profiles:
     @property
     def no_rise(self) -> float:
         """The rise in F that counts as none."""
-        return self.least_gain + WEAK**2 * self.reached.thresholds.floor.stiffness
+        return self.least_gain + WEAK**2 * self.objective.floor.stiffness
 
     def is_lower(self, trial: Sample) -> bool:
         """Whether a point is really lower."""
@@ -149,7 +149,7 @@ class Profiles:
     def extend(self, trial: Sample) -> Sample:
         """Treble a step for as long as F keeps falling."""
         objective, here = self.objective, self.here
-        resolution = self.reached.thresholds.floor.resolution(here.fun)
+        resolution = self.objective.floor.resolution(here.fun)
         for _ in range(_MOST_EXTENSIONS if trial.fun < self.level - resolution else 0):
             offset = 3 * (trial.x - here.x)
             # Beyond x's own size, only a real gain is worth the distance.

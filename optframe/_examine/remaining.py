@@ -41,12 +41,12 @@ def remaining(site: Site, evidence: Evidence, reached: Reached) -> Remaining:
         site.tolerance.decrease is None,
     )
     shift = _gradient_shift(site, evidence, reached)
-    allowed = max(thresholds.negligible, _decrease_error(model, reached, shift))
+    allowed = max(thresholds.negligible, _decrease_error(site, model, reached, shift))
     small = reached.decrease <= allowed and (shift <= SETTLED or thresholds.vanished)
     decrease = max(reached.decrease, thresholds.unseen)
     accurate = shift <= ACCURACY and (reached.length <= ACCURACY or thresholds.vanished)
     converged = (by_default and accurate) or decrease <= thresholds.limit
-    no_gain = thresholds.negligible + thresholds.floor.resolution(site.here.fun)
+    no_gain = thresholds.negligible + site.objective.floor.resolution(site.here.fun)
     if not model.complete:  # The steps of a partial model leave about as much as they gain.
         decrease = max(decrease, model.decrease)
     if _heads_for_zero(site, model, reached):
@@ -66,22 +66,24 @@ def _heads_for_zero(site: Site, model: Model, reached: Reached) -> bool:
 
 def _gradient_shift(site: Site, evidence: Evidence, reached: Reached) -> float:
     """How far a known error in the gradient may put x from the minimum, as a share of its size."""
-    (model, diagnosis), objective, x = evidence, site.objective, reached.at.x
+    model, objective, x = evidence.model, site.objective, reached.at.x
     if reached.at.coarse and not reached.met:
         return reached.length
-    if diagnosis is None or not diagnosis.slope_error or (reached.met and model.consistent):
+    if not evidence.slope_error or (reached.met and model.consistent):
         return 0.0
-    error = diagnosis.slope_error / x.size * unequal_weights(x.size) / objective.sizes(x)
+    error = evidence.slope_error / x.size * unequal_weights(x.size) / objective.sizes(x)
     steps = (model.solve(error * np.resize(signs, x.size)) for signs in ([1], [1, -1]))
     return max(reached.length, *(objective.relative(x, step) for step in steps))
 
 
-def _decrease_error(model: Model, reached: Reached, shift: float) -> float:
+def _decrease_error(site: Site, model: Model, reached: Reached, shift: float) -> float:
     """The largest promise whose failure can be put down to errors in F and its gradient."""
     if 0 < shift <= SETTLED or reached.thresholds.vanished:
         return reached.decrease
     # A point that the default test would accept is no failure because the user asked for more.
     thresholds = reached.thresholds
-    error = thresholds.floor.resolution(reached.at.fun) + max(thresholds.limit, thresholds.default)
+    error = site.objective.floor.resolution(reached.at.fun) + max(
+        thresholds.limit, thresholds.default
+    )
     # The error in each component of a differenced gradient adds to the promise.
-    return _DOUBTFUL * error * (1 if thresholds.exact else max(model.tested / 5, 1))
+    return _DOUBTFUL * error * (1 if site.objective.exact else max(model.tested / 5, 1))

@@ -54,9 +54,9 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
         return _fault(site, Diagnosis(Cause.TOO_FAR), decrease=start.decrease)
     settled = True
     if (around := survey_ahead(Profiles(site, model, start))) is None:
-        reached = newton.follow(site, model, start)
+        reached = newton.follow(site, evidence, start)
         if not newton.settled(site, reached):
-            if newton.made_progress(start, reached):
+            if newton.made_progress(site, start, reached):
                 left = math.nan if model.weak else reached.decrease
                 return _lower(site, Way.NEWTON, reached.at, reached.change, left)
             reached, settled = start, start.met
@@ -99,7 +99,7 @@ def _minimum(
     site: Site, evidence: Evidence, reached: Reached, around: Survey, *, by_trend: bool = False
 ) -> Lower | Minimum | Fault:
     """7. The verdict. Nothing else makes a ``Minimum``."""
-    (model, diagnosis), surface = evidence, site.surface
+    diagnosis, surface = evidence.diagnosis, site.surface
     left = remaining(site, evidence, reached)
     # On the plateau of a runaway the curvature means nothing, and the answer is flagged instead.
     if around.blocked or not (left.small or around.runaway is not None):
@@ -124,7 +124,7 @@ def _minimum(
         runaway=None if around.runaway is None else surface.tangent(around.runaway),
         measured=Measured.of(site.objective, at, diagnosis),
         site=site,
-        model=model,
+        evidence=evidence,
         reached=reached,
     )
 

@@ -42,7 +42,7 @@ def noise_limited(site: Site, model: Model, reached: Reached) -> bool:
     if not (objective.from_values and model.free.any()) or at.x.size > MOST_VARIABLES:
         return False
     least = max(objective.rounding(at.fun), thresholds.limit, reached.decrease / _NOISE_LEVELS)
-    return at.fun != 0 and thresholds.floor.noise > least
+    return at.fun != 0 and objective.floor.noise > least
 
 
 def down_trend(site: Site) -> tuple[Sample, float, bool]:

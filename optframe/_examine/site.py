@@ -7,7 +7,7 @@ from optframe._constraints.problem import Problem, WholeSpace
 from optframe._constraints.surface import Surface
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
-from optframe._examine.tolerance import SMALL, Thresholds, Tolerance
+from optframe._examine.tolerance import Thresholds, Tolerance
 from optframe._line.horizon import Horizon, cautious, first_stride
 from optframe._model.safeguards import Safeguards
 from optframe._values.arrays import Array
@@ -74,15 +74,12 @@ class Site(NamedTuple):
         """How far F is known to have fallen."""
         return self.known.fall or 0.0
 
-    def thresholds(self, slope_error: float = 0.0) -> Thresholds:
-        """The test here, by what has been measured so far."""
+    def thresholds(self, at: Sample, change: float = 0.0, slope_error: float = 0.0) -> Thresholds:
+        """The test at a point, where F differs from here by ``change``."""
         objective, fall = self.objective, self.known.fall
         # With no start to go by, F's curvature across x's size keeps a constant from excusing x.
-        scale = objective.floor.stiffness if fall is None else fall
-        if slope_error > SMALL * scale:  # A gradient that is so far out excuses nothing.
-            slope_error = 0.0
-        fun, floor = self.here.fun, objective.floor
-        return Thresholds(fun, scale, floor, self.tolerance, objective.exact, slope_error)
+        fall = objective.floor.stiffness if fall is None else fall - change
+        return Thresholds.at(objective, at.fun, fall, self.tolerance, slope_error)
 
     def cautious(self, at: Sample, vector: Array) -> Array:
         """``vector``, shortened if it goes much further than is known to be safe."""

@@ -62,7 +62,7 @@ def survey(profiles: Profiles) -> Survey:
     # At F = 0, a slope may be all error.
     blocked &= not thresholds.vanished
     soft = [*profiles.model.weak, *unfinished]
-    if not (flat or soft) or thresholds.floor.noise > _TOO_NOISY * thresholds.fall:
+    if not (flat or soft) or profiles.objective.floor.noise > _TOO_NOISY * profiles.site.fall:
         return Survey(blocked=blocked)
 
     found = levels_off(profiles, flat) if flat else None
@@ -106,7 +106,7 @@ def _unfinished(profiles: Profiles) -> Iterator[Axis]:
     """
     reached, thresholds, model = profiles.reached, profiles.reached.thresholds, profiles.model
     could_finish = model.complete and reached.decrease > thresholds.unseen
-    wanted = thresholds.tolerance.decrease is None and reached.met and not thresholds.vanished
+    wanted = profiles.site.tolerance.decrease is None and reached.met and not thresholds.vanished
     short = reached.length > (NEAR if model.linearized else 10 * ACCURACY)
     if could_finish and wanted and short and not (reached.taken and converges(model, reached)):
         yield _axis(profiles, reached.step)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from optframe._derivatives.objective import Objective
 from optframe._values.floor import Floor
 
 SHARE = 1e-7
@@ -42,58 +43,42 @@ class Tolerance(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    """A tolerance at a point where F is ``fun``. The default is free of F's and x's units.
+    """A tolerance at one point. The default is free of F's and x's units.
 
     Attributes:
-        fall: How far F has fallen since the start. It can tighten the limit, but never loosen it.
-        exact: Whether the gradient is exact. It then sees through F's floor, as differences do not.
-        slope_error: That of a ``Diagnosis``, if the user's gradient is slightly out.
+        zero: What errors in the tenth digit of x, and in the gradient, may leave of F.
+        vanished: Whether F is no more than that. No share of |F| is reached at a minimum of 0.
+        default: The decrease that may be left, unless the user has said otherwise.
+        limit: The decrease that may be left.
+        unseen: The decrease that the gradient cannot show. An exact one sees through F's floor.
+        least_gain: The gain that makes a long step worth taking.
     """
 
-    fun: float
-    fall: float
-    floor: Floor
-    tolerance: Tolerance
-    exact: bool
-    slope_error: float = 0.0
+    zero: float
+    vanished: bool
+    default: float
+    limit: float
+    unseen: float
+    least_gain: float
 
-    @property
-    def zero(self) -> float:
-        """What errors in the tenth digit of x, and in the gradient, may leave of F.
-
-        It must also be a small share of the fall, unless it comes from the last bits of x.
-        """
-        errors = tenth_digit(self.floor) + NEAR * self.slope_error
-        return max(min(errors, SMALL * self.fall), self.floor.last_bits)
-
-    @property
-    def vanished(self) -> bool:
-        """Whether F is no more than that. No share of |F| can be reached if the minimum is 0."""
-        return abs(self.fun) <= self.zero
-
-    @property
-    def default(self) -> float:
-        """The decrease that may be left, unless the user has said otherwise."""
-        return SHARE * min(abs(self.fun) + self.zero, self.fall)
-
-    @property
-    def limit(self) -> float:
-        """The decrease that may be left."""
-        return self.default if self.tolerance.decrease is None else self.tolerance.decrease
-
-    @property
-    def unseen(self) -> float:
-        """The decrease that the gradient cannot show."""
-        return 0.0 if self.exact else self.floor.error(self.fun)
+    @classmethod
+    def at(
+        cls, objective: Objective, fun: float, fall: float, tolerance: Tolerance, slope_error: float
+    ) -> "Thresholds":
+        """Where F is ``fun``. Its ``fall`` so far can tighten them, but never loosen them."""
+        floor, size = objective.floor, abs(fun)
+        if slope_error > SMALL * fall:  # A gradient that is so far out excuses nothing.
+            slope_error = 0.0
+        zero = max(min(tenth_digit(floor) + NEAR * slope_error, SMALL * fall), floor.last_bits)
+        default = SHARE * min(size + zero, fall)
+        limit = default if tolerance.decrease is None else tolerance.decrease
+        least_gain = floor.resolution(fun) + limit / _STRICTER
+        if slope_error and size <= zero:  # It would crawl down to 0 for ever.
+            least_gain += size
+        unseen = 0.0 if objective.exact else floor.error(fun)
+        return cls(zero, size <= zero, default, limit, unseen, least_gain)
 
     @property
     def negligible(self) -> float:
         """The largest promise of a model that is not worth following."""
         return max(self.limit, self.unseen)
-
-    @property
-    def least_gain(self) -> float:
-        """The gain that makes a long step worth taking."""
-        # An inexact gradient would crawl down to 0 for ever.
-        hidden = abs(self.fun) if self.slope_error and self.vanished else 0.0
-        return self.floor.resolution(self.fun) + self.limit / _STRICTER + hidden

@@ -82,6 +82,11 @@ class Path:
         self.resolution = objective.floor.resolution(origin.fun)
 
     @property
+    def hopeless(self) -> bool:
+        """Whether, if this path fails, no other can do better. Slopes can show what F cannot."""
+        return self.start.gradient_norm == 0
+
+    @property
     def direction(self) -> Direction:
         """The proposal that the path follows, safe from the step rule."""
         vector = read_only(self.vector.view())

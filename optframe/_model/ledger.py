@@ -135,16 +135,6 @@ class Ledger:
         if self.checks == "raise":
             raise ConditionViolated(row.finding())
 
-    def absorb(self, other: "Ledger") -> None:
-        """Take over the measurements and violations of an examination that kept its own record."""
-        for own, row in zip(self.rows, other.rows, strict=False):
-            row.fold()
-            if row.worst is not None and row.failures:
-                self.violation(own, row.worst, row.detail)
-            elif row.worst is not None:
-                own.note(row.worst)
-                own.detail = own.detail or row.detail
-
     def event(self, event: Event) -> None:
         """Record a restart, a repair or an adjustment."""
         if self.checks == "off":

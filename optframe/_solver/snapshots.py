@@ -49,7 +49,7 @@ class Snapshots:
             objective.nfev,
             objective.tally.njev,
             elapsed,
-            descent.operator.info,
+            descent.operator.merit.info,
             *self.ledger.this_step(),
             nhev=objective.tally.nhev,
             violation=violation,
@@ -66,7 +66,7 @@ class Snapshots:
         objective, sample = self.objective, self.answer(descent, ending)
         jac = np.full(sample.x.size, math.nan) if sample.jac is None else sample.jac
         message, covariance, stderr = ending.message, None, None
-        never_feasible = descent is not None and not descent.problem.ever_feasible
+        never_feasible = descent is not None and descent.problem.best is None
         if never_feasible and not (ending.status.success or ending.status is Status.INFEASIBLE):
             message = f"{message} {NONE_FEASIBLE}"
         if uncertainty is not None:
@@ -87,7 +87,7 @@ class Snapshots:
             message=message + getattr(objective.source, "remark", ""),  # A journal's.
             report=self.ledger.report(),
             method=self._method(descent),
-            info={} if descent is None else copy.copy(descent.operator.info),
+            info={} if descent is None else copy.copy(descent.operator.merit.info),
             history=None if records is None else self._history(records),
             covariance=covariance,
             stderr=stderr,

@@ -7,7 +7,6 @@ saddle of a problem with large residuals is not taken for a minimum.
 
 import math
 
-import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
@@ -43,7 +42,7 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     model = Model.from_roots(free, firm, firm.dot(here.point.jac), weak, linearized=True)
     if here.fun <= 2 * model.decrease + objective.floor.resolution(here.fun):
         # The residuals are about to vanish, and S with them.
-        return attrs.evolve(model, weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
+        return model._replace(weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
     # Where J is zero in several directions, S alone decides, and it may curve downwards between
     # them while it is flat along each.
     if len(null) > 1:
@@ -51,7 +50,7 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     # S is taken at the minimum. The part of r that the step removes would swamp it in soft axes.
     left = objective.residuals(here.x) + jacobian.matrix.dot(model.step)
     if not len(firm) or _small_by_values(objective, here, firm, left):
-        return attrs.evolve(model, smooth=True)
+        return model._replace(smooth=True)
     return model if _small_by_jacobians(objective, here, firm, left) else None
 
 

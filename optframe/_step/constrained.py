@@ -16,7 +16,7 @@ from optframe._line import repair
 from optframe._line.path import Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
-from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
+from optframe._step.merit import TURNED_CENTRAL, Merit, Move, stop_rule
 from optframe._step.penalty import Penalty, PenaltyPath
 from optframe._step.plugins import Plugins
 from optframe._values.arrays import norm
@@ -45,13 +45,10 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         self._violations = deque([start.violations], maxlen=_WINDOW + 1)
 
     def checked(self, here: Iterate, proposal: Direction, plugins: Plugins) -> PenaltyPath | None:
-        """The step must be bounded, and promise a share of what the fallback does."""
+        """The step must promise a share of what the fallback does."""
         ledger, model, name = self._ledger, here.model, plugins.direction_name
-        length = norm(proposal.vector)
-        excess = length / max(1.0, norm(here.x), here.gradient_norm)
-        if not self._bounded(proposal, length, excess, name):
+        if not self._bounded(here, norm(proposal.vector), proposal.degree, name):
             return None
-
         vector, needed = proposal.vector, np.abs(model.multipliers)
         if proposal.multipliers is None:
             vector = model.fitted(vector).step
@@ -78,22 +75,20 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         ledger.gradient_related.note(safety)
         return path
 
-    def stationary(self, here: Iterate) -> bool:
-        """Whether x meets the conditions of Karush, Kuhn and Tucker exactly."""
-        return not here.model.fallback.step.any()
-
     def fallback(self, here: Iterate) -> PenaltyPath:
         """Along Pshenichnyi's direction."""
         penalty = self.penalty.suited_to(here.model.multipliers)
         return PenaltyPath(self._iterates, penalty, here, Direction(here.model.fallback.step))
 
     def accept(
-        self, path: PenaltyPath, trial: Trial, weight: float, plugins: Plugins
+        self, path: PenaltyPath, trial: Trial | None, weight: float, plugins: Plugins
     ) -> Iterate | None:
         """The path's weights become the run's."""
-        if (usable := repair.usable(path, trial.step)) is None:
+        if trial is None or (usable := repair.usable(path, trial.step)) is None:
             return None
         after, change = path.with_gradient(usable), path.change(usable.step)
+        if path.proposal.info is not None:
+            self.info = path.proposal.info
         after.excess = weight * (path.start.excess - change)
         self._commit(path.start, after, path.penalty, change)
         idle = abs(change) <= path.resolution or usable.step < _CUT_SHORT
@@ -101,44 +96,31 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         return after
 
     def follow(
-        self, here: Iterate, after: Iterate, change: float, planned: PenaltyPath | None
-    ) -> None:
+        self, here: Iterate, move: Move, planned: PenaltyPath | None, *, afresh: bool
+    ) -> Iterate:
         """The weights are those of the step that was planned."""
+        after = move.to
+        assert isinstance(after, Iterate)
         penalty = self.penalty if planned is None else planned.penalty
         if not self._iterates.feasible(here):  # F had no say in this move, so c starts afresh.
             penalty = attrs.evolve(penalty, changes=penalty.changes + 1)
             self._violations.clear()
         after.excess = 0.0
-        self._commit(here, after, penalty, min(change, 0.0))
+        self._commit(here, after, penalty, min(move.change, 0.0))
         self.progress.idle_steps = 0
+        if afresh:  # So is F's scale guessed.
+            self._iterates.guess_curvature(after)
+            self._iterates.linearize(after)
+        return after
 
-    def restart(self, at: Iterate) -> None:
-        """F's scale is guessed afresh too."""
-        self._iterates.guess_curvature(at)
-        self._iterates.linearize(at)
-
-    def remeasure(self, here: Iterate) -> bool:
-        """Turn from forward to central differences."""
-        if refined := self._iterates.refine(here):
-            self._ledger.event(TURNED_CENTRAL)
-        return refined
-
-    def retrace(self, path: PenaltyPath) -> PenaltyPath:
-        """The step was made for the old derivatives, so it is fitted to the new ones."""
+    def remeasured(self, path: PenaltyPath) -> PenaltyPath | None:
+        """Differences turn central, and the step is fitted to the new derivatives."""
+        if not self._iterates.refine(path.start):
+            return None
+        self._ledger.event(TURNED_CENTRAL)
         here, model = path.start, path.start.model
         step = Direction(model.fitted(path.vector).step, info=path.proposal.info)
         return PenaltyPath(self._iterates, path.penalty.suited_to(model.multipliers), here, step)
-
-    def exhausted(self, path: PenaltyPath) -> bool:
-        """Whether the step promised little more than the penalty function can show."""
-        return -path.slope0 <= 10 * path.resolution
-
-    def blame(self, path: PenaltyPath, after: Iterate, plugins: Plugins) -> None:
-        """No plugin is at fault, since a curved constraint can spoil a sound step."""
-
-    def overtake(self, here: Iterate, plugins: Plugins) -> Iterate:
-        """A longer step would leave the constraints."""
-        return here
 
     def violation_stagnates(self, here: Iterate) -> bool:
         """Whether the last steps have hardly brought an infeasible point closer."""

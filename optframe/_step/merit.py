@@ -12,7 +12,8 @@ from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards
 from optframe._step.plugins import Plugins
 from optframe._step.progress import Progress
-from optframe._values.direction import Direction
+from optframe._values.arrays import norm
+from optframe._values.direction import Direction, Info
 from optframe._values.report import Event
 
 At = TypeVar("At", bound=Sample)
@@ -48,6 +49,7 @@ class Merit(abc.ABC, Generic[At, Line]):
 
     Attributes:
         name: What the report calls it.
+        info: The diagnostics of the last direction that led to a step.
     """
 
     name: str
@@ -55,58 +57,47 @@ class Merit(abc.ABC, Generic[At, Line]):
     def __init__(self, limits: Safeguards, objective: Objective, ledger: Ledger, start: At) -> None:
         self._limits, self._objective, self._ledger = limits, objective, ledger
         self.progress = Progress(limits, objective, ledger, start.plain)
+        self.info: Info = {}
 
     @abc.abstractmethod
     def checked(self, here: At, proposal: Direction, plugins: Plugins) -> Line | None:
         """The path along a proposal that passes the paper's (16) and (14), or else a repair."""
 
     @abc.abstractmethod
-    def stationary(self, here: At) -> bool:
-        """Whether the fallback direction is zero. No plugin is asked for a step from there."""
-
-    @abc.abstractmethod
     def fallback(self, here: At) -> Line:
         """The path along which c is sure to fall, unless x is stationary."""
 
     @abc.abstractmethod
-    def accept(self, path: Line, trial: Trial, weight: float, plugins: Plugins) -> At | None:
+    def accept(self, path: Line, trial: Trial | None, weight: float, plugins: Plugins) -> At | None:
         """Take a trial that has sufficient decrease, or a shorter one if it leads nowhere."""
 
     @abc.abstractmethod
-    def follow(self, here: At, after: At, change: float, planned: Line | None) -> None:
-        """Take a step that the ending has found, in place of any that was ``planned``."""
+    def follow(self, here: At, move: Move, planned: Line | None, *, afresh: bool) -> At:
+        """Take a move in place of any ``planned`` step. The plugins may begin ``afresh``."""
 
     @abc.abstractmethod
-    def restart(self, at: At) -> None:
-        """Prepare a point that a move has led to, for plugins that begin afresh there."""
+    def remeasured(self, path: Line) -> Line | None:
+        """A path that failed, once more, if its start could be measured better."""
 
-    @abc.abstractmethod
-    def remeasure(self, here: At) -> bool:
-        """After a failed search, measure its start better. True if a search may now succeed."""
-
-    @abc.abstractmethod
-    def retrace(self, path: Line) -> Line:
-        """The path once more, after its start was measured again."""
-
-    @abc.abstractmethod
-    def exhausted(self, path: Line) -> bool:
-        """Whether the start of a path that failed is so nearly stationary that none can succeed."""
-
-    @abc.abstractmethod
     def blame(self, path: Line, after: At, plugins: Plugins) -> None:
         """Record why the plugins found no step on ``path``, when the fallback led to ``after``."""
+        return
 
-    @abc.abstractmethod
     def overtake(self, here: At, plugins: Plugins) -> At:
         """Where the last steps crept, though each passed its tests, take a longer one."""
+        return here
 
-    def _bounded(self, proposal: Direction, length: float, excess: float, author: str) -> bool:
-        """The paper's (16). ``excess`` is the direction's ``length`` over max(1, |x|, |g|)."""
-        ledger = self._ledger
-        safety = self._limits.max_direction / (excess + abs(proposal.degree) + 1e-100)
-        if not safety >= 1:
-            detail = f"The direction has length {length:.3g} and degree {proposal.degree:.3g}."
-            ledger.repair(ledger.bounded_direction, safety, detail, author)
-            return False
-        ledger.bounded_direction.note(safety)
-        return True
+    def _bounded(self, here: At, length: float, degree: float, author: str) -> bool:
+        """The paper's (16). ``safety`` is a ratio to the limit: 1 or more passes."""
+        ledger, excess = (
+            self._ledger,
+            length / here.gradient_norm if here.gradient_norm > 1 else length,
+        )
+        if excess > 1e3:  # Only then is it worth a pass over x.
+            excess = min(excess, length / max(1.0, norm(here.x)))
+        if (safety := self._limits.max_direction / (excess + abs(degree) + 1e-100)) >= 1:
+            ledger.bounded_direction.note(safety)
+            return True
+        detail = f"The direction has length {length:.3g} and degree {degree:.3g}."
+        ledger.repair(ledger.bounded_direction, safety, detail, author)
+        return False

@@ -5,13 +5,13 @@ from typing import Generic, cast
 
 from optframe._derivatives.objective import Objective
 from optframe._line import repair
-from optframe._line.path import SearchExhausted, Trial
+from optframe._line.path import SearchExhausted
 from optframe._model.ledger import Ledger
 from optframe._step.merit import At, Line, Merit, Move
 from optframe._step.plugins import Plugins
 from optframe._step.solver import Solver
 from optframe._values.condition import Transition
-from optframe._values.direction import Info, Restart
+from optframe._values.direction import Restart
 
 
 class Operator(Generic[At, Line]):
@@ -25,11 +25,10 @@ class Operator(Generic[At, Line]):
         ledger: Ledger,
         start: At,
     ) -> None:
-        self._least_fraction = solver.safeguards.min_fraction
+        self._least = solver.safeguards.min_fraction
         self._conditions = solver.conditions if ledger.checks != "off" else ()
-        self._merit, self._ledger = merit, ledger
+        self.merit, self._ledger = merit, ledger
         self.plugins = Plugins(solver, objective, ledger, start.point)
-        self.info: Info = {}
         # A search that a budget cuts short is taken up again, so that a pause changes no iterate.
         self._planned: Line | None = None
 
@@ -53,34 +52,34 @@ class Operator(Generic[At, Line]):
             del path  # Its vectors are large, and the next search is about to make more.
             if found is None:
                 return here
-            after = self._merit.overtake(found, self.plugins)
+            after = self.merit.overtake(found, self.plugins)
         if self._conditions:
             self._check_added(Transition(here.point, after.point, self._ledger.iteration))
         return after
 
     def _propose(self, here: At) -> Line:
         """The plugin's direction if it passes its checks; else its fresh one; else the fallback."""
-        plugins = self.plugins
-        for last_chance in () if self._merit.stationary(here) else (False, True):
+        plugins, merit = self.plugins, self.merit
+        for last_chance in (False, True) if here.gradient_norm else ():
             proposal = plugins.propose(here.point)
             if isinstance(proposal, Restart):
                 reason = f"{plugins.direction_name} asked: {proposal.reason}"
-            elif (path := self._merit.checked(here, proposal, plugins)) is not None:
+            elif (path := merit.checked(here, proposal, plugins)) is not None:
                 return path
             else:
                 reason = "a direction failed its checks"
             if not last_chance:
                 plugins.restart(here.point, reason)
-        return self._merit.fallback(here)
+        return merit.fallback(here)
 
     def _search(self, path: Line) -> At | None:
         """The step rule's step if it passes the paper's (15); else the core's own."""
         if not path.slope0 < 0:
             return None
-        ledger, least = self._ledger, self._least_fraction
+        ledger, merit, plugins, least = self._ledger, self.merit, self.plugins, self._least
         try:
             path.allowance = excess = path.start.excess
-            step = self.plugins.search(path)
+            step = plugins.search(path)
             path.allowance = 0.0  # The core's own steps lower c itself.
             if step is None:
                 return None
@@ -93,45 +92,38 @@ class Operator(Generic[At, Line]):
                 promised = (step.fraction if step.fraction > least else least) * trial.predicted
                 if 0 > change <= promised:
                     ledger.sufficient_decrease.note(change / promised if promised else math.inf)
-                    return self._accept(path, trial, step.weight)
+                    return merit.accept(path, trial, step.weight, plugins)
             safety = change / promised if promised else 0.0
             detail = _broken_promise(step.length, change, promised)
-            ledger.repair(ledger.sufficient_decrease, safety, detail, self.plugins.step_name)
-            return self._accept(path, repair.search(path))
+            ledger.repair(ledger.sufficient_decrease, safety, detail, plugins.step_name)
+            return merit.accept(path, repair.search(path), 0.0, plugins)
         except SearchExhausted:
             return None
 
     def _recover(self, path: Line) -> At | None:
         """No step was found. Suspect the measurements, then the plugins' memory, then the rule."""
-        here, merit, plugins = cast(At, path.start), self._merit, self.plugins
+        here, merit, plugins = cast(At, path.start), self.merit, self.plugins
         merit.progress.disagreements += 1
-        if merit.remeasure(here) and (after := self._search(path := merit.retrace(path))):
+        if (again := merit.remeasured(path)) and (after := self._search(path := again)):
             return after
-        if merit.exhausted(path):
+        if path.hopeless:
             return None
         if plugins.proposals > 1:
             plugins.restart(here.point, f"no step along the direction lowered {merit.name}")
             if after := self._search(path := self._propose(here)):
                 return after
         fallback = merit.fallback(here)
-        after = self._accept(fallback, repair.search(fallback)) if fallback.slope0 < 0 else None
-        if after is not None:
+        trial = repair.search(fallback) if fallback.slope0 < 0 else None
+        if after := merit.accept(fallback, trial, 0.0, plugins):
             merit.blame(path, after, plugins)
         return after
 
-    def _accept(self, path: Line, trial: Trial | None, weight: float = 0.0) -> At | None:
-        after = None if trial is None else self._merit.accept(path, trial, weight, self.plugins)
-        if after is not None and path.proposal.info is not None:
-            self.info = path.proposal.info
-        return after
-
     def _follow(self, here: At, move: Move) -> At:
-        after = cast(At, move.to)
-        self._merit.follow(here, after, move.change, self._planned)
-        self._planned = None
         # Plugins that have yet to propose were started where the gradient told them nothing.
-        if move.event.kind == "restart" or not self.plugins.proposals:
-            self._merit.restart(after)
+        afresh = move.event.kind == "restart" or not self.plugins.proposals
+        after = self.merit.follow(here, move, self._planned, afresh=afresh)
+        self._planned = None
+        if afresh:
             self.plugins.restart(after.point, move.event.reason)
         else:
             self._ledger.event(move.event)

@@ -76,6 +76,11 @@ class PenaltyPath(Path):
         return -self.slope0 <= self.resolution
 
     @property
+    def hopeless(self) -> bool:
+        """Whether it promises little more than that."""
+        return -self.slope0 <= 10 * self.resolution
+
+    @property
     def reaches_a_limit(self) -> bool:
         """Whether the step ends on a limit that x has yet to reach: twice it would go beyond."""
         model = self.start.model

@@ -14,7 +14,7 @@ from optframe._line.path import Path, Trial
 from optframe._model.ledger import Ledger
 from optframe._model.safeguards import Safeguards, unit_free_cosine
 from optframe._step.creep import Window
-from optframe._step.merit import TURNED_CENTRAL, Merit, stop_rule
+from optframe._step.merit import TURNED_CENTRAL, Merit, Move, stop_rule
 from optframe._step.plugins import Plugins
 from optframe._values.arrays import Array, norm
 from optframe._values.direction import Direction
@@ -42,15 +42,10 @@ class PlainMerit(Merit[Sample, Path]):
         self._window = Window(start)
 
     def checked(self, here: Sample, proposal: Direction, plugins: Plugins) -> Path | None:
-        """The direction must be bounded, and its angle with -g well short of a right one."""
+        """Its angle with -g must be well short of a right one."""
         ledger, limits, path = self._ledger, self._limits, self._along(here, proposal)
-        length = path.speed
-        excess = length / here.gradient_norm if here.gradient_norm > 1 else length
-        if excess > 1e3:  # Only then is it worth a pass over x.
-            excess = min(excess, length / max(1.0, norm(here.x)))
-        if not self._bounded(proposal, length, excess, plugins.direction_name):
+        if not self._bounded(here, length := path.speed, proposal.degree, plugins.direction_name):
             return None
-
         cosine = -path.slope0 / here.gradient_norm / length if length else 0.0
         if 0 < cosine < limits.min_cosine:
             sizes = self._objective.sizes(here.x)
@@ -66,10 +61,6 @@ class PlainMerit(Merit[Sample, Path]):
         ledger.gradient_related.note(safety)
         return path
 
-    def stationary(self, here: Sample) -> bool:
-        """Whether the projected gradient is zero."""
-        return here.gradient_norm == 0
-
     def fallback(self, here: Sample) -> Path:
         """The path along -g: as long as the last step's curvature, or its length, suggests."""
         distance, bend = self.progress.distance, self.progress.bend
@@ -80,8 +71,12 @@ class PlainMerit(Merit[Sample, Path]):
             here, Direction(cautious(self._objective, here, vector, self.progress.longest))
         )
 
-    def accept(self, path: Path, trial: Trial, weight: float, plugins: Plugins) -> Sample | None:
+    def accept(
+        self, path: Path, trial: Trial | None, weight: float, plugins: Plugins
+    ) -> Sample | None:
         """The step is also shortened if it lands on a plateau."""
+        if trial is None:
+            return None
         here, after, change = path.start, trial.sample, trial.change
         # Most trials have their gradient already, and gained too much to lie on a plateau.
         if not (after and after.gradient_norm < math.inf and change) or (
@@ -101,41 +96,37 @@ class PlainMerit(Merit[Sample, Path]):
             self._mind_bias(path, after)
         if len(path.trials) > 1 and (rejected := path.rejected(after)):
             after.point = attrs.evolve(after.point, rejected=rejected)
+        if path.proposal.info is not None:
+            self.info = path.proposal.info
         after.excess = weight * (here.excess - change)
         self._commit(here, after, trial.distance, change, trial.linear, end)
         return after
 
-    def follow(self, here: Sample, after: Sample, change: float, planned: Path | None) -> None:
+    def follow(self, here: Sample, move: Move, planned: Path | None, *, afresh: bool) -> Sample:
         """c falls by the move's own change."""
-        step = after.x - here.x
+        after, step = move.to, move.to.x - here.x
         first, last = (float(self._objective.gradient(end) @ step) for end in (here, after))
         after.excess = 0.0
         # A change that c's last bit absorbed would fail the descent check, and the ending would
         # offer the same move for ever.
-        change = min(change, -math.ulp(here.hidden), -math.ulp(stop_rule(here)[1]))
+        change = min(move.change, -math.ulp(here.hidden), -math.ulp(stop_rule(here)[1]))
         self._commit(here, after, norm(step), change, first, last)
         self._window.open(after, short=False)
         self._objective.move_to(after.x)
+        if afresh:
+            self.progress.restarted(after)
+        return after
 
-    def restart(self, at: Sample) -> None:
-        """They get a new chance to make progress."""
-        self.progress.restarted(at)
-
-    def remeasure(self, here: Sample) -> bool:
-        """Measure the noise, and fit any differences to it."""
+    def remeasured(self, path: Path) -> Path | None:
+        """The noise is measured, and any differences are fitted to it."""
+        here = path.start
         changed = update_noise(self._objective, here)
-        return self._refine(here) or changed
-
-    def retrace(self, path: Path) -> Path:
-        """Its trials stand, unless the gradient has changed."""
-        if path.start.point is not path.origin:
-            return self._along(path.start, path.proposal)
+        if not (self._refine(here) or changed):
+            return None
+        if here.point is not path.origin:
+            return self._along(here, path.proposal)
         path.reassess()
         return path
-
-    def exhausted(self, path: Path) -> bool:
-        """Slopes can show a decrease that F cannot, so only a gradient of zero is the end."""
-        return path.start.gradient_norm == 0
 
     def blame(self, path: Path, after: Sample, plugins: Plugins) -> None:
         """Unless the decrease along -g is so slight that it may be luck."""

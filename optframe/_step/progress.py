@@ -39,6 +39,7 @@ class Progress:
     Attributes:
         steps: How many there have been.
         first_x, first_jac: The start.
+        fall: The range of F's values along the way. Mending a violation may raise F.
         longest: The length of the longest step.
         recent: The last points, the current one included. Large problems keep only that one.
         decreases: The size of the change in F on each of the last steps.
@@ -70,7 +71,7 @@ class Progress:
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
         self.recent = deque([start.point], maxlen=kept)
         self.decreases: deque[float] = deque(maxlen=_MOST_REMEMBERED)
-        self.resolution = self.distance = self.bend = self.stiffest = 0.0
+        self.fall = self.resolution = self.distance = self.bend = self.stiffest = 0.0
         self.contraction = 1.0
         self.travelled = max(1.0, length)
         self.disagrees = False
@@ -98,6 +99,7 @@ class Progress:
             self._lowest = after.level
         elif after.level > self._highest:
             self._highest = after.level
+        self.fall = self._highest - self._lowest - after.hidden
         if distance > self.longest:
             self.longest = distance
         if bend > self.stiffest * distance * distance and distance:
@@ -128,19 +130,14 @@ class Progress:
 
     def watch(self, sample: Sample, distance: float) -> None:
         """Halt if a new lowest point, at a ``distance`` from the last, is beyond the horizon."""
-        self._ledger.bounded_below.note(
-            safety := self.horizon.safety(sample, self.travelled + distance)
-        )
+        safety = self.horizon.safety(sample, self.travelled + distance)
+        self._ledger.bounded_below.note(safety)
         if safety < 1:
             raise Halt(Status.UNBOUNDED)
 
     def restarted(self, here: Sample) -> None:
         """Note that the plugins begin afresh at ``here``, and so get a new chance."""
         self.idle_steps, self._flattest = 0, here.gradient_norm
-
-    def fall(self, here: Sample) -> float:
-        """The range of F's values along the way. Mending a violation may raise F."""
-        return self._highest - min(here.level, self._lowest) - min(here.hidden, 0.0)
 
     def _count_idleness(
         self, before: Sample, after: Sample, finest: float, *, visible: bool
@@ -154,7 +151,7 @@ class Progress:
         if (visible and not tiny) or after.gradient_norm < self._flattest * (0.5 if tiny else 1.0):
             self.idle_steps, self._flattest = 0, after.gradient_norm
         elif tiny:
-            self.idle_steps += MOST_PATIENCE if rounding > self.fall(after) + abs(after.fun) else 5
+            self.idle_steps += MOST_PATIENCE if rounding > self.fall + abs(after.fun) else 5
         else:
             self.idle_steps += 1
 

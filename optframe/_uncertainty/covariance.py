@@ -164,11 +164,11 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
 
 def _from_ending(minimum: Minimum, free: Mask, unit: float) -> Axes | None:
     """The Hessian that the ending measured, if it is accurate enough at the answer."""
-    model = minimum.model
+    model = minimum.evidence.model
     if minimum.by_trend or model.roots is None or model.weak or (model.free != free).any():
         return None
     error = _SAFETY * model.error + _DRIFT * math.sqrt(2 * abs(minimum.change) / unit)
-    allowed = _ALLOWED_IF_LOOSE if minimum.tolerance.decrease else _ALLOWED
+    allowed = _ALLOWED_IF_LOOSE if minimum.site.tolerance.decrease else _ALLOWED
     return Axes(model.roots, model.roots[:0], math.inf) if error <= allowed else None
 
 

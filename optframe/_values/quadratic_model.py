@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from optframe._values.arrays import Array, Mask
@@ -20,8 +19,7 @@ class Axis(NamedTuple):
     curvature: float
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Model:
+class Model(NamedTuple):
     """F near a point, as far as its curvature was measured.
 
     Attributes:
