@@ -169,10 +169,11 @@ class Calls:
 
     def _evaluate(self, x: Array) -> tuple[Sample, Array | None]:
         """One call of F, with the gradient if the same call gives it."""
-        self.tally.last = None  # Free its vectors before the user makes more.
+        tally = self.tally
+        tally.last = None  # Free its vectors before the user makes more.
         x.setflags(write=False)
-        self.tally.nfev += 1
-        self.tally.njev += self.paired
+        tally.nfev += 1
+        tally.njev += self.paired
         try:
             fun, jac = self.source.evaluate(x if self.scale is None else x * self.scale)
         except Rewind:
@@ -182,7 +183,8 @@ class Calls:
         except BaseException as error:
             self.tally.raised = error
             raise
-        if self._guess.undecided or max(self.source.eps, self._guess.eps) != self.floor.eps:
+        # A copy of the objective may have made the guess that this floor has yet to learn of.
+        if self._guess.undecided or self.source.eps != self.floor.eps:
             self._learn_precision([fun])
         return self._keep(x, fun), jac if jac is None or self.scale is None else jac * self.scale
 

@@ -327,16 +327,17 @@ class Objective(Calls):
     def _attach(self, sample: Sample, jac: Array) -> None:
         """Give ``sample`` its gradient, and remember it if it is the best with a usable one."""
         jac.setflags(write=False)
-        sample.jac, sample.gradient_norm, sample.coarse = jac, norm(jac), self.coarse
+        sample.jac, sample.gradient_norm = jac, norm(jac)
+        sample.coarse = self.from_values and self.coarse
         if self.box is None:
             sample.point = Point(sample.x, sample.fun, jac, None, (), self._link)
         else:
             sample.point = self.box.point(sample.x, sample.fun, jac, self._link)
             if sample.gradient_norm < math.inf:
                 sample.gradient_norm = norm(sample.point.jac)
-        known = self.tally.best_with_gradient
+        known = (tally := self.tally).best_with_gradient
         if sample.gradient_norm < math.inf:
             if known is None or sample.fun <= known.fun:
-                self.tally.best_with_gradient = sample
+                tally.best_with_gradient = sample
         elif self.tally.best is sample and known is not None:
             self.tally.best = known

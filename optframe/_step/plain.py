@@ -90,16 +90,17 @@ class PlainMerit(Merit[Sample, Path]):
             name = plugins.direction_name
             self._ledger.repair(self._ledger.gradient_related, 0.0, detail, name)
         end = path.end_change(trial)
-        if len(path.trials) >= _HARD_SEARCH * (1 if self._objective.gradient_cost else 3):
+        if (trials := len(path.trials)) >= _HARD_SEARCH * (3 if self._objective.given else 1):
             self.progress.disagreements += 1
         if after.coarse:
             self._mind_bias(path, after)
-        if len(path.trials) > 1 and (rejected := path.rejected(after)):
+        if trials > 1 and (rejected := path.rejected(after)):
             after.point = attrs.evolve(after.point, rejected=rejected)
         if path.proposal.info is not None:
             self.info = path.proposal.info
         after.excess = weight * (here.excess - change)
         self._commit(here, after, trial.distance, change, trial.linear, end)
+        self.progress.judge(here, after, path.resolution)
         return after
 
     def follow(self, here: Sample, move: Move, planned: Path | None, *, afresh: bool) -> Sample:
@@ -111,6 +112,7 @@ class PlainMerit(Merit[Sample, Path]):
         # offer the same move for ever.
         change = min(move.change, -math.ulp(here.hidden), -math.ulp(stop_rule(here)[1]))
         self._commit(here, after, norm(step), change, first, last)
+        self.progress.judge(here, after, self._objective.floor.resolution(here.fun))
         self._window.open(after, short=False)
         self._objective.move_to(after.x)
         if afresh:
@@ -214,7 +216,6 @@ class PlainMerit(Merit[Sample, Path]):
         if after.fun - here.fun != change:
             self._ledger.slope_steps += 1
         self.progress.record(here, after, distance, change, first, last)
-        self.progress.judge(here, after)
         self._window.change += change
         self._window.remaining -= 1
 

@@ -43,7 +43,6 @@ class Progress:
         longest: The length of the longest step.
         recent: The last points, the current one included. Large problems keep only that one.
         decreases: The size of the change in F on each of the last steps.
-        resolution: The change in F that rounding or noise could have explained on the last step.
         distance: The length of the last step.
         bend: s'y, for that step s and the change y in the gradient.
         contraction: The factor by which that step changed the gradient's norm.
@@ -71,7 +70,7 @@ class Progress:
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
         self.recent = deque([start.point], maxlen=kept)
         self.decreases: deque[float] = deque(maxlen=_MOST_REMEMBERED)
-        self.fall = self.resolution = self.distance = self.bend = self.stiffest = 0.0
+        self.fall = self.distance = self.bend = self.stiffest = 0.0
         self.contraction = 1.0
         self.travelled = max(1.0, length)
         self.disagrees = False
@@ -90,7 +89,6 @@ class Progress:
         self.steps += 1
         self.recent.append(after.point)
         self.decreases.append(abs(change))
-        self.resolution = self._objective.floor.resolution(before.fun)
         self.distance = distance
         self.bend = bend = last - first
         self.contraction = slope / (before.gradient_norm or math.inf)
@@ -115,15 +113,15 @@ class Progress:
         if self.disagrees or not 0.1 * bend <= seen - first <= 0.9 * bend:
             self._compare_value_with_slopes(before, seen, first, last)
 
-    def judge(self, before: Sample, after: Sample) -> None:
+    def judge(self, before: Sample, after: Sample, resolution: float) -> None:
         """Note whether that step made progress, if F itself is what must fall."""
         eps, slope = self._objective.floor.eps, after.gradient_norm
         finest = math.sqrt(eps) if after.coarse else _TINY_ULPS * eps
         rounding = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
-        visible = before.level - after.level > self.resolution
+        visible = before.level - after.level > resolution
         if visible and self.distance >= finest * self.travelled and self.decreases[-1] >= rounding:
             self.idle_steps, self._flattest = 0, slope
-        elif after.hidden < -2 * self.resolution and not self._objective.exact:
+        elif after.hidden < -2 * resolution and not self._objective.exact:
             self.idle_steps += MOST_PATIENCE  # F would have shown what the slopes have claimed.
         else:
             self._count_idleness(before, after, finest, visible=visible)
@@ -158,9 +156,11 @@ class Progress:
     def _compare_value_with_slopes(
         self, before: Sample, change: float, first: float, last: float
     ) -> None:
-        objective, terms = self._objective, float(np.abs(before.point.jac) @ np.abs(before.x))
-        slack = objective.slack(before.fun, _ULPS) + _ULPS * objective.floor.eps * terms
-        contradicted = _contradicts(change, first, last, slack)
+        objective = self._objective
+        slack = objective.slack(before.fun, _ULPS)
+        if contradicted := _contradicts(change, first, last, slack):  # x is rounded too.
+            slack += _ULPS * objective.floor.eps * float(abs(before.point.jac) @ abs(before.x))
+            contradicted = _contradicts(change, first, last, slack)
         if contradicted or abs(first) > 10 * slack:
             self.disagrees = contradicted
         # On a long step, F's own shape could be the cause.
