@@ -14,11 +14,11 @@ class Sample:
         jac: The whole gradient, once it is known.
         gradient_norm: The norm of the projected gradient. It is inf until a finite one is known.
         coarse: Whether ``jac`` comes from forward differences of F.
-        level: The lowest F accepted since F last rose, once this point is accepted.
-        hidden: The change in F since ``level`` was set: too small for F to show, and measured
+        reference: The lowest F accepted since F last rose, once this point is accepted.
+        hidden: The change in F since ``reference`` was set: too small for F to show, and measured
             from slopes.
         excess: How far the stop rule c lies above F. Only a nonmonotone step rule leaves any.
-        merit: c, in two parts like ``level`` and ``hidden``, once it has differed from those.
+        merit: c, in two parts like ``reference`` and ``hidden``, once it has differed from those.
             Under constraints, a count of the changes in the penalty's weights comes first.
     """
 
@@ -31,7 +31,7 @@ class Sample:
 
     def __init__(self, x: Array, fun: float) -> None:
         self.x = x
-        self.fun = self.level = fun
+        self.fun = self.reference = fun
 
     @property
     def plain(self) -> "Sample":

@@ -52,7 +52,7 @@ class Iterates:
 
     Attributes:
         best: The feasible point with the lowest F, if there has been one.
-        reach: The largest scale of each row, at the start and at nearly feasible points.
+        largest_scales: The largest scale of each row, at the start and at nearly feasible points.
         curvature: F's scale: the change that the Lagrangian's curvature makes across x's size.
     """
 
@@ -60,7 +60,7 @@ class Iterates:
         self.objective, self.constraints = objective, constraints
         self.best: Iterate | None = None
         self.curvature = 0.0
-        self.reach = np.zeros(0)
+        self.largest_scales = np.zeros(0)
         self._ceiling = _CEILING
         self._bends: Array | float = 0.0  # How much the Jacobian changes across x's size.
         self._seen = np.zeros(objective.layout.size)
@@ -88,9 +88,11 @@ class Iterates:
         self.objective.move_to(here.x)
         self.constraints.move_to(here.x)
         self._current, self._seen = here.model, np.maximum(self._seen, np.abs(here.x))
-        if not self.reach.size or (here.violations <= _NEARLY * here.model.scales).all():
-            reach = here.model.scales + here.model.gaps
-            self.reach = np.maximum(self.reach, reach) if self.reach.size else reach
+        if not self.largest_scales.size or (here.violations <= _NEARLY * here.model.scales).all():
+            own = here.model.scales + here.model.gaps
+            self.largest_scales = (
+                np.maximum(self.largest_scales, own) if self.largest_scales.size else own
+            )
         self._offer(here, here.model.tolerances)
 
     def at(self, x: Array, values: Array | None = None) -> Iterate:
@@ -106,15 +108,19 @@ class Iterates:
         return found
 
     def beyond_ceiling(self, at: Iterate) -> bool:
-        """Whether a point violates some row by far more than that row's reach.
+        """Whether a point violates some row by far more than that row's largest scale.
 
         Out there F may fall faster than any penalty rises, so no step is allowed to go there.
         """
-        return bool(((at.violations > self._ceiling * self.reach) & (self.reach > 0)).any())
+        return bool(
+            (
+                (at.violations > self._ceiling * self.largest_scales) & (self.largest_scales > 0)
+            ).any()
+        )
 
     def keep_away_from(self, at: Iterate) -> None:
         """Lower the ceiling, so that the run does not return to a point where it was stuck."""
-        if (share := np.nanmax(at.violations / self.reach, initial=0.0)) > _NEARLY:
+        if (share := np.nanmax(at.violations / self.largest_scales, initial=0.0)) > _NEARLY:
             self._ceiling = min(self._ceiling, share) / 10
 
     def feasible(self, at: Iterate) -> bool:
@@ -139,8 +145,8 @@ class Iterates:
         """The feasible point, if there is one, that a short Newton step leads to."""
         if not (model := here.model).nearly_feasible:
             return None
-        level, guess = np.zeros(here.x.size), model.fallback.multipliers
-        step = quadratic.solve(level, model.metric, model.rows, guess).step
+        no_slope, guess = np.zeros(here.x.size), model.fallback.multipliers
+        step = quadratic.solve(no_slope, model.metric, model.rows, guess).step
         x = onto_bounds(self.objective, here.x, here.x + step, model.sizes)
         values = self.constraints.values(x)
         if not (self.constraints.violations(values) <= model.tolerances).all():
@@ -169,7 +175,7 @@ class Iterates:
         objective = self.objective
         sizes = np.maximum(np.abs(at.x), objective.learned.typical)
         slope = norm(objective.gradient(at.plain) * sizes)
-        self.curvature = max(slope, objective.floor.stiffness) or abs(at.fun) or 1.0
+        self.curvature = max(slope, objective.floor.x_curvature) or abs(at.fun) or 1.0
 
     def learn_curvature(self, before: Iterate, after: Iterate) -> None:
         """Take F's scale from the change in the Lagrangian's gradient across a step."""
@@ -221,11 +227,11 @@ class Iterates:
 
     def _rows(self, at: Iterate, jacobian: Array, scales: Array, caps: Array) -> Rows:
         constraints, x = self.constraints, at.x
-        box, reach = self.objective.box, self.objective.max_step
+        box, longest = self.objective.box, self.objective.max_step
         rounding = 4 * constraints.rounding(at.values, scales)
         lower, upper = constraints.lower - at.values, constraints.upper - at.values
         rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
-        return with_bounds(rows, x, box if reach is None else Box.around(x, reach, box))
+        return with_bounds(rows, x, box if longest is None else Box.around(x, longest, box))
 
     def _show(self, at: Iterate) -> None:
         """Make the point that plugins see."""

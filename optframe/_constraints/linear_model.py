@@ -124,8 +124,8 @@ class LinearModel:
     def longest(self, step: Array) -> float:
         """How many times a step fits within the rows that must hold."""
         rows, rates = self.rows, self.rows.matrix @ step
-        slack = quadratic.slack(rows, step)
-        room = np.where(rates > 0, rows.upper + slack, rows.lower - slack)
+        leeway = quadratic.leeway(rows, step)
+        room = np.where(rates > 0, rows.upper + leeway, rows.lower - leeway)
         binding = (rows.caps == math.inf) & (rates != 0)
         return float((room[binding] / rates[binding]).min(initial=math.inf))
 

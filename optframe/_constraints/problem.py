@@ -130,7 +130,11 @@ class Problem(Generic[At]):
         best = self.objective.tally.best_with_gradient or here
         # A verdict of convergence is about the current point, so that wins a tie in rounding.
         settled = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
-        tie = here.level - self.objective.floor.resolution(here.level) if settled else here.fun
+        tie = (
+            here.reference - self.objective.floor.resolution(here.reference)
+            if settled
+            else here.fun
+        )
         return here if best.fun >= tie else best
 
     def differentiate_best(self) -> None:

@@ -145,7 +145,7 @@ def beyond(values: Array, lower: Array, upper: Array) -> Array:
     return np.maximum(np.maximum(lower - values, values - upper), 0.0)
 
 
-def slack(rows: Rows, step: Array) -> Array:
+def leeway(rows: Rows, step: Array) -> Array:
     """The violation of each row that rounding in a step explains."""
     sums: Array = np.abs(rows.matrix).sum(axis=1)
     return 10 * rows.rounding + _DEPENDENT * sums * float(np.abs(step).max())
@@ -153,7 +153,7 @@ def slack(rows: Rows, step: Array) -> Array:
 
 def holds(rows: Rows, step: Array) -> Mask:
     """Which rows a step satisfies, but for that."""
-    satisfied: Mask = beyond(rows.matrix @ step, rows.lower, rows.upper) <= slack(rows, step)
+    satisfied: Mask = beyond(rows.matrix @ step, rows.lower, rows.upper) <= leeway(rows, step)
     return satisfied
 
 

@@ -78,15 +78,15 @@ def _model(objective: Objective, here: Sample, free: Mask, axes: Block) -> Model
     # and from F's scale across their sizes.
     diagonal = axes.basis**2 @ np.where(free, np.fmax(objective.learned.curvature, 0.0), 0.0)
     lengths = np.abs(axes.basis / objective.sizes(here.x)).max(axis=1)
-    across = lengths * lengths * min(objective.scale_at(here.fun), objective.floor.stiffness)
-    firm = axes.matrix > np.maximum(_CLEAR * axes.errors, WEAK * np.maximum(diagonal, across))
+    across = lengths * lengths * min(objective.scale_at(here.fun), objective.floor.x_curvature)
+    positive = axes.matrix > np.maximum(_CLEAR * axes.errors, WEAK * np.maximum(diagonal, across))
     weak = [
         Axis(axes.basis[k] / lengths[k], float(axes.matrix[k] / lengths[k] ** 2))
-        for k in np.flatnonzero(~firm & (lengths > 0) & (lengths < math.inf))
+        for k in np.flatnonzero(~positive & (lengths > 0) & (lengths < math.inf))
     ]
-    roots = np.sqrt(axes.matrix[firm])
+    roots = np.sqrt(axes.matrix[positive])
     return Model.from_roots(
-        free, axes.basis[firm] / roots[:, None], axes.slopes[firm] / roots, weak
+        free, axes.basis[positive] / roots[:, None], axes.slopes[positive] / roots, weak
     )
 
 

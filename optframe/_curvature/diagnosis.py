@@ -27,18 +27,18 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
     update_noise(objective, sample)
     if (own_test := objective.test_derivatives(sample)) and own_test.fault:
         return own_test
-    direction, slack = probe_direction(objective, sample), objective.slack(sample.fun)
+    direction, cancellation = probe_direction(objective, sample), objective.cancellation(sample.fun)
     if jump := _slope_jump(objective, sample, direction):
         return Diagnosis(Cause.KINK, f"its slope jumps by {jump:.2g}", 0.0)
     found = Diagnosis()
     probe = probe_slope(objective, sample, direction)
     if probe is not None and objective.given and own_test is None:
-        found = _judge_gradient(objective, sample, direction, probe, slack)
+        found = _judge_gradient(objective, sample, direction, probe, cancellation)
         if found.fault and not _wrong_aside(objective, sample, direction, probe):
             jump = abs(probe.given - probe.measured) / norm(objective.to_user(direction))
             return Diagnosis(Cause.KINK, f"its slope jumps by {jump:.2g}", 0.0)
         if found.fault is None and (found.slope_error or look_aside):
-            found = _look_aside(objective, sample, direction, slack) or found
+            found = _look_aside(objective, sample, direction, cancellation) or found
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
         probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
     return Diagnosis(Cause.UNDEFINED, safety=0.0) if probe is None else found
@@ -64,19 +64,21 @@ def _wrong_aside(objective: Objective, sample: Sample, direction: Array, own: Sl
 
 
 def _look_aside(
-    objective: Objective, sample: Sample, direction: Array, slack: float
+    objective: Objective, sample: Sample, direction: Array, cancellation: float
 ) -> Diagnosis | None:
     aside, direction, probe = _aside(objective, sample, direction)
-    found = None if probe is None else _judge_gradient(objective, aside, direction, probe, slack)
+    found = (
+        None if probe is None else _judge_gradient(objective, aside, direction, probe, cancellation)
+    )
     return found if found and found.fault else None
 
 
 def _judge_gradient(
-    objective: Objective, sample: Sample, direction: Array, probe: SlopeProbe, slack: float
+    objective: Objective, sample: Sample, direction: Array, probe: SlopeProbe, cancellation: float
 ) -> Diagnosis:
     """Name the component behind a probe's disagreement, if its error is large enough to matter."""
     # F cannot bear out a slope that is too slight to change it, even across x's whole size.
-    if (gap := abs(probe.given - probe.measured)) <= slack:
+    if (gap := abs(probe.given - probe.measured)) <= cancellation:
         return Diagnosis()
     excess, error = probe.excess(GRADIENT_RTOL), max(gap - probe.error, 0.0)
     if excess <= 1 or gap <= _FORWARD_ERROR * abs(sample.fun):

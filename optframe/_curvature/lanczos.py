@@ -67,7 +67,7 @@ class Lanczos:
         self._s = self._y = np.empty((0, here.x.size))
         self._weak: list[Axis] = []
         self._nulls: list[Array] = []
-        self._stiffness = 0.0
+        self._largest_curvature = 0.0
         self._rounding = _gradient_rounding(objective, here, recent)
         self._tested = 0
         self._defined = True
@@ -168,7 +168,7 @@ class Lanczos:
         return self._defined and (self._differences is None or self._differences.consistent)
 
     def _curves_down(self) -> bool:
-        plain = max(math.sqrt(WEAK) * self._stiffness, math.sqrt(EPS) * abs(self._here.fun))
+        plain = max(math.sqrt(WEAK) * self._largest_curvature, math.sqrt(EPS) * abs(self._here.fun))
         return any(axis.curvature < -plain for axis in self._weak)
 
     def _probe(self, direction: Array) -> None:
@@ -191,12 +191,14 @@ class Lanczos:
         if not math.isfinite(curvature):
             self._defined = False
             return
-        self._stiffness = max(self._stiffness, abs(curvature))
+        self._largest_curvature = max(self._largest_curvature, abs(curvature))
         # The curvature along x itself, if it is as that along this direction.
         extent = (here.x @ self._lowered(here.x)) / (direction @ self._lowered(direction))
-        objective.learn_stiffness(abs(curvature) * float(extent))
+        objective.learn_x_curvature(abs(curvature) * float(extent))
         rounding = float(np.sum(np.abs(direction) * self._rounding)) / self._spacing
-        if curvature > max(max(WEAK, objective.floor.eps * 100) * self._stiffness, rounding):
+        if curvature > max(
+            max(WEAK, objective.floor.eps * 100) * self._largest_curvature, rounding
+        ):
             keep = slice(None) if self._keeps_all else slice(0)
             self._s = np.vstack([self._s[keep], direction / math.sqrt(curvature)])
             self._y = np.vstack([self._y[keep], product / math.sqrt(curvature)])

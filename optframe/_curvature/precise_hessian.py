@@ -57,12 +57,12 @@ def measured_axes(objective: Objective, here: Sample, free: Mask, unit: float) -
         clear = _CLEAR
     values, vectors, scales = scaled_eigenvectors(matrix, probe.error)
     weights = vectors / scales
-    firm = weights[values > clear] / np.sqrt(values[values > clear])[:, None]
-    if len(firm) == len(basis) and probe.error * _VISIBLE < 100 * matrix.diagonal().min():
-        return probe.without_plateaus(Axes(firm @ basis, basis[:0], math.inf))
+    determined = weights[values > clear] / np.sqrt(values[values > clear])[:, None]
+    if len(determined) == len(basis) and probe.error * _VISIBLE < 100 * matrix.diagonal().min():
+        return probe.without_plateaus(Axes(determined @ basis, basis[:0], math.inf))
 
     # Beside a flat valley F curves along it, in proportion to the distance from its floor.
-    centre = here.x - (firm @ slopes) @ firm @ basis
+    centre = here.x - (determined @ slopes) @ determined @ basis
     if objective.relative(here.x, centre - here.x) < 0.1 and probe.allows(centre):
         (fun,) = probe.values([centre])
         if fun <= here.fun + error:
@@ -105,18 +105,26 @@ class _Probe:
         # The error bar of each eigenvalue.
         bars = np.sqrt(np.einsum("ki,ij,kj->k", weights**2, errors**2, weights**2))
         bars = np.maximum(np.nan_to_num(bars), 1e-12)
-        firm = values > _SIGNIFICANT * bars
-        scaled = weights @ basis / np.sqrt(np.where(firm, values, _SIGNIFICANT * bars))[:, None]
-        return Axes(scaled[firm], scaled[~firm], float((values / bars)[firm].min(initial=math.inf)))
+        determined = values > _SIGNIFICANT * bars
+        scaled = (
+            weights @ basis / np.sqrt(np.where(determined, values, _SIGNIFICANT * bars))[:, None]
+        )
+        return Axes(
+            scaled[determined],
+            scaled[~determined],
+            float((values / bars)[determined].min(initial=math.inf)),
+        )
 
     def without_plateaus(self, axes: Axes) -> Axes:
         """Count a soft axis as flat if F does not rise along it, as in a separable regression."""
-        level = np.zeros(len(axes.firm), dtype=bool)
-        for index, step in enumerate(axes.firm * math.sqrt(self._unit)):
+        level = np.zeros(len(axes.determined), dtype=bool)
+        for index, step in enumerate(axes.determined * math.sqrt(self._unit)):
             if self._objective.relative(self._x, step) > 1:
                 ends = [x for x in (self._x + step, self._x - step) if self.allows(x)]
                 level[index] = (self.values(ends) - self._fun < _LEVELLED * self._unit / 2).any()
-        return Axes(axes.firm[~level], np.vstack([axes.null, axes.firm[level]]), axes.margin)
+        return Axes(
+            axes.determined[~level], np.vstack([axes.null, axes.determined[level]]), axes.margin
+        )
 
     def _fit(self, direction: Array) -> tuple[Array, float, float]:
         """A step along a direction, and F's rise on both sides of x."""

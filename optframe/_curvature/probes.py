@@ -113,7 +113,7 @@ class _Gradients:
             misses, shares = np.where(better, latest, misses), np.where(better, share, shares)
             # A probe that has left a narrow well must come back into it before that shows.
             outside = latest > _TOO_LONG * objective.scale_at(here.fun)
-            sizes, missed = objective.sizes(here.x), latest > objective.slack(here.fun)
+            sizes, missed = objective.sizes(here.x), latest > objective.cancellation(here.fun)
             pending = free & (missed & (better | outside) | (np.abs(steps) > _TOO_LONG * sizes))
             if not pending.any():
                 break
@@ -136,7 +136,7 @@ class _Gradients:
     def _block(self, basis: Array, matrix: Array) -> Block:
         objective, here = self._objective, self._here
         floor, jac = objective.floor, here.point.jac
-        terms = np.abs(jac) + np.sqrt(np.fmax(objective.learned.curvature * floor.stiffness, 0.0))
+        terms = np.abs(jac) + np.sqrt(np.fmax(objective.learned.curvature * floor.x_curvature, 0.0))
         rounding = _ROUNDINGS * floor.eps * np.abs(basis) @ terms
         errors = np.abs(matrix - matrix.T) / 2 + _truncation(matrix) + np.diag(rounding)
         return Block(basis, basis @ jac, matrix, errors)

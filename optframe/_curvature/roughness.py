@@ -31,9 +31,9 @@ _RESOLVED = 0.03
 def update_roughness(objective: Objective, here: Sample, fall: float, *, effort: int) -> bool:
     """Whether an F with no gradient is rough. If it is, that becomes its floor."""
     if not (objective.given or objective.floor.rough):
-        level = _measure(objective, here, fall, effort=effort)
-        if level > objective.floor.resolution(here.fun):
-            objective.learn_noise(here, level, rough=True)
+        spread = _measure(objective, here, fall, effort=effort)
+        if spread > objective.floor.resolution(here.fun):
+            objective.learn_noise(here, spread, rough=True)
     return objective.floor.rough
 
 
@@ -47,14 +47,14 @@ def _measure(objective: Objective, here: Sample, fall: float, *, effort: int) ->
     if offset is None or (not effort and _parabolic(objective, here, offset)):
         return 0.0
     for _ in range(_MOST_TABLES):
-        level, certain = _table(objective, here, offset)
-        if level <= objective.slack(here.fun, ulps=1e4):
+        spread, certain = _table(objective, here, offset)
+        if spread <= objective.cancellation(here.fun, ulps=1e4):
             effort -= 1
             if effort <= 0:
                 break
         elif certain:
-            return level
-        offset = offset / (4 if level else 30)  # A jump stands out as F's curvature fades.
+            return spread
+        offset = offset / (4 if spread else 30)  # A jump stands out as F's curvature fades.
     return 0.0
 
 
@@ -63,12 +63,12 @@ def _table(objective: Objective, here: Sample, offset: Array) -> tuple[float, bo
     rises = np.array([objective.rise(here, node * offset) for node in _NODES])
     if not np.isfinite(rises).all():
         return 0.0, False
-    level = scatter(_NODES, rises, 3)
-    if level <= _SMOOTH * np.ptp(rises) or scatter(_NODES, rises, 6) < _RESOLVED * level:
+    spread = scatter(_NODES, rises, 3)
+    if spread <= _SMOOTH * np.ptp(rises) or scatter(_NODES, rises, 6) < _RESOLVED * spread:
         return 0.0, False
     # A well or a kink never turns from convex to concave and back. A jump does.
     convex = np.flatnonzero(bends(_NODES, rises) > 0)
-    return level, bool((np.diff(convex) > 1).any())
+    return spread, bool((np.diff(convex) > 1).any())
 
 
 def _wide_offset(objective: Objective, here: Sample, fall: float) -> Array | None:

@@ -115,7 +115,7 @@ class CheckedHessians:
             return measured - product
         again = _difference(objective, point, -vector, 1 / _SHORTER)
         # Where the curvature is all but zero, differences show only their own rounding.
-        visible = error * objective.relative(point.x, vector) > objective.slack(point.fun)
+        visible = error * objective.relative(point.x, vector) > objective.cancellation(point.fun)
         if again is not None and visible and _CLEARLY * norm((again + measured) * weights) < error:
             self._reject(
                 _TOLERATED_ERROR * size / error,

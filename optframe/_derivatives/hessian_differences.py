@@ -105,7 +105,7 @@ class CheckedDifferences(GradientDifferences):
     @property
     def consistent(self) -> bool:
         """Whether F's floor explains that. Noise, kinks and wrong gradients miss by more."""
-        return self.miss <= self._objective.slack(self._fun)
+        return self.miss <= self._objective.cancellation(self._fun)
 
     def _gradient(self, x: Array) -> Array:
         probe = self._objective.sample(x)

@@ -25,12 +25,12 @@ class Axes(NamedTuple):
     """The singular directions of J in some of the variables. Each is a row, with n entries.
 
     Attributes:
-        firm: Steps that change the residuals by orthonormal vectors, so inv(J'J) = firm' firm.
+        determined: Steps R that change the residuals by orthonormal vectors, so inv(J'J) = R'R.
         null: Steps that change them by less than 1, and by nothing as far as is known.
-        margin: The least singular value of a firm axis, over the error in J.
+        margin: The least singular value of a determined axis, over the error in J.
     """
 
-    firm: Array
+    determined: Array
     null: Array
     margin: float
 

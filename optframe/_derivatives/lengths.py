@@ -41,7 +41,7 @@ def difference_steps(x: Array, lengths: Array, precision: Array, order: int, eps
 
 def scale_of(fun: float, fall: float, floor: Floor) -> float:
     """The change in F across which it may take another shape. That is usually its own value."""
-    least = max(floor.eps * floor.stiffness, _SHARE_OF_FALL * min(fall, floor.stiffness))
+    least = max(floor.eps * floor.x_curvature, _SHARE_OF_FALL * min(fall, floor.x_curvature))
     return min(abs(fun), max(fall, abs(fun) / _MOST_OFFSET)) + least + _NOISE_LEVELS * floor.noise
 
 
@@ -70,9 +70,9 @@ class Lengths(NamedTuple):
         typical = np.where((small > 0) & (small < 1) & (not scaled), small, 1)
         return cls(typical, typical)
 
-    def with_curvature(self, curvature: Array, scale: float, stiffness: float) -> "Lengths":
+    def with_curvature(self, curvature: Array, scale: float, x_curvature: float) -> "Lengths":
         """The same with the curvature, which may show that a guessed size is far too large."""
-        widest = max(_WIDEST**2 * scale, stiffness) or math.nan
+        widest = max(_WIDEST**2 * scale, x_curvature) or math.nan
         return Lengths(self.typical, np.fmin(self.typical, np.sqrt(widest / curvature)), curvature)
 
     def without_curvature(self) -> "Lengths":

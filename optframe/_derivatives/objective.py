@@ -234,20 +234,20 @@ class Objective(Calls):
         """Take in F's second derivative along each variable. It is NaN where it is not known."""
         curvature = np.abs(curvature)
         terms = curvature * at.x
-        if not (stiffness := float(terms.dot(at.x))) < math.inf:
+        if not (x_curvature := float(terms.dot(at.x))) < math.inf:
             terms *= at.x
-            stiffness = float(terms.sum(where=terms < math.inf))
-        self.floor, self._measured = self.floor.with_stiffness(stiffness), True
-        self.learned = self.learned.with_curvature(curvature, self.scale_at(at.fun), stiffness)
+            x_curvature = float(terms.sum(where=terms < math.inf))
+        self.floor, self._measured = self.floor.with_x_curvature(x_curvature), True
+        self.learned = self.learned.with_curvature(curvature, self.scale_at(at.fun), x_curvature)
 
-    def learn_stiffness(self, stiffness: float) -> None:
-        """Take in an estimate of the floor's stiffness, from a probe along some one direction."""
-        if self.floor.stiffness < stiffness < math.inf:
-            self.floor, self._measured = self.floor.with_stiffness(stiffness), True
+    def learn_x_curvature(self, x_curvature: float) -> None:
+        """Take in an estimate of the floor's x_curvature, from a probe along some one direction."""
+        if self.floor.x_curvature < x_curvature < math.inf:
+            self.floor, self._measured = self.floor.with_x_curvature(x_curvature), True
 
     def forget_curvature(self) -> None:
         """Go back to guessing the lengths."""
-        self.floor, self._measured = self.floor.with_stiffness(0.0), False
+        self.floor, self._measured = self.floor.with_x_curvature(0.0), False
         self.learned = self.learned.without_curvature()
 
     def sizes(self, x: Array) -> Array:
@@ -262,11 +262,11 @@ class Objective(Calls):
         """The change in F across which it may take another shape."""
         return scale_of(fun, self._fall(fun), self.floor)
 
-    def slack(self, fun: float, ulps: float = _CANCELLING_ULPS) -> float:
+    def cancellation(self, fun: float, ulps: float = _CANCELLING_ULPS) -> float:
         """A change from ``fun`` so small that cancellation inside an honest F could explain it."""
         # The terms that cancel are those here. After a poor start, the fall is far more. But
         # an F of exactly 0 says nothing of its terms.
-        own = self.floor.stiffness + _MOST_CANCELLED * abs(fun) if fun else math.inf
+        own = self.floor.x_curvature + _MOST_CANCELLED * abs(fun) if fun else math.inf
         terms = min(self._fall(fun), own)
         span = abs(fun) + terms
         return self.floor.resolution(fun) + ulps * self.floor.eps * span
@@ -278,8 +278,8 @@ class Objective(Calls):
 
     def lowest(self, below: Sample) -> Sample | None:
         """The lowest point evaluated, with its gradient, if F shows it to lie ``below`` another."""
-        tally, level = self.tally, below.level
-        threshold = level - self.floor.with_stiffness(0.0).resolution(level)
+        tally, fun = self.tally, below.reference
+        threshold = fun - self.floor.with_x_curvature(0.0).resolution(fun)
         if tally.best is not None and tally.best.fun < threshold:
             self.gradient(tally.best)
         best = tally.best_with_gradient
@@ -289,7 +289,7 @@ class Objective(Calls):
         """The distance over which each variable matters: its size, unless it was measured."""
         return self.learned.measured(at.x, self.scale_at(at.fun))
 
-    def reach(self, at: Sample | Point) -> Array:
+    def digit_scales(self, at: Sample | Point) -> Array:
         """What a variable's digits are counted in: its magnitude, or its length if that is more."""
         if np.ndim(self.learned.curvature) == 0:
             return self.sizes(at.x)

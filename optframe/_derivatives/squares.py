@@ -245,7 +245,7 @@ class SquaresObjective(Objective):
         if self.sparse:
             return True  # It would cost more to find out than to difference centrally.
         axes = self.jacobian(x).axes(free)
-        full_rank = len(axes.firm) == min(int(count), self.function.count)
+        full_rank = len(axes.determined) == min(int(count), self.function.count)
         return not (full_rank and axes.margin >= _FORWARD_MARGIN * excess)
 
     def _evaluation(self, x: Array) -> _Evaluation:
@@ -289,7 +289,7 @@ class SquaresObjective(Objective):
     def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
         x, jacobian = sample.x, None
         if near is not None and not self.given and self.loss is None:
-            lengths = np.minimum(self.reach(near), self._differences.lengths)
+            lengths = np.minimum(self.digit_scales(near), self._differences.lengths)
             if every(np.abs(x - near.x) <= _NEARBY * lengths):
                 jacobian = self._jacobians.get(near.x.tobytes())
         residuals = self.residuals(x)

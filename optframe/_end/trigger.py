@@ -106,7 +106,7 @@ class StepTrigger:
             return None
         if (wanted := allowed) is None:
             of_fall = (_SHARE_OF_FALL if self._small else EPS) * (
-                past.last - here.level
+                past.last - here.reference
             ) + past.zero
             if 0 <= here.fun <= of_fall:  # An F so close to 0 is not passing through it.
                 return alarm

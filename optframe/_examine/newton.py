@@ -133,8 +133,8 @@ def settled(site: Site, reached: Reached) -> bool:
         return False
     if gain <= thresholds.least_gain:
         return True
-    reach = np.maximum(NEAR * np.abs(at.x), LONGEST * site.objective.lengths(at))
-    near = bool((np.abs(at.x - site.here.x) <= reach).all())
+    radius = np.maximum(NEAR * np.abs(at.x), LONGEST * site.objective.lengths(at))
+    near = bool((np.abs(at.x - site.here.x) <= radius).all())
     return near and (gain <= SMALL * abs(at.fun) or thresholds.vanished)
 
 
@@ -143,11 +143,11 @@ def made_progress(site: Site, start: Reached, reached: Reached) -> bool:
     fun = start.at.fun
     least = site.objective.floor.resolution(fun) + SMALL * min(start.decrease, abs(fun))
     # Where F cannot show the progress, the promise can.
-    return start.at.level - reached.at.fun > least or reached.decrease < start.decrease / 2
+    return start.at.reference - reached.at.fun > least or reached.decrease < start.decrease / 2
 
 
 def _length(site: Site, step: Array) -> float:
-    shares = site.objective.reach(site.here)
+    shares = site.objective.digit_scales(site.here)
     return float(np.abs(np.divide(step, shares, out=shares), out=shares).max())
 
 
@@ -158,7 +158,7 @@ def _search(site: Site, now: Reached) -> tuple[Sample, float] | None:
     if not path.slope0 < 0:
         return None
     after = path.sample(path.trial(1.0))
-    if after.fun <= near.level + path.resolution:
+    if after.fun <= near.reference + path.resolution:
         objective.gradient(after, near if objective.from_values else now.at)
     with contextlib.suppress(SearchExhausted):
         if now.met:

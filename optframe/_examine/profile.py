@@ -49,9 +49,9 @@ class Profiles:
         return self.reached.at
 
     @property
-    def level(self) -> float:
+    def reference(self) -> float:
         """The F that a lower point must get below. Noise may have raised F on a step down."""
-        return min(self.reached.at.level, self.site.here.level)
+        return min(self.reached.at.reference, self.site.here.reference)
 
     @property
     def least_gain(self) -> float:
@@ -61,12 +61,12 @@ class Profiles:
     @property
     def no_rise(self) -> float:
         """The rise in F that counts as none."""
-        return self.least_gain + WEAK**2 * self.objective.floor.stiffness
+        return self.least_gain + WEAK**2 * self.objective.floor.x_curvature
 
     def is_lower(self, trial: Sample) -> bool:
         """Whether a point is really lower."""
         length = self.objective.relative(self.here.x, trial.x - self.here.x)
-        return self._worth(self.level - trial.fun, length)
+        return self._worth(self.reference - trial.fun, length)
 
     def follow(self, axis: Axis) -> Sample | Shape:
         """A really lower point along an axis, or else what F does there."""
@@ -123,7 +123,7 @@ class Profiles:
         return rises[0], rises[1]
 
     def _into_valley(self, trial: Sample, axis: Array) -> tuple[Sample, bool]:
-        """Undo the part of a trial's rise that lies in the firm directions. False if that fails.
+        """Undo the part of a trial's rise that lies across the valley. False if that fails.
 
         A straight step leaves a curved valley, and any error in an axis leaves a straight one.
         """
@@ -150,7 +150,7 @@ class Profiles:
         """Treble a step for as long as F keeps falling."""
         objective, here = self.objective, self.here
         resolution = self.objective.floor.resolution(here.fun)
-        for _ in range(_MOST_EXTENSIONS if trial.fun < self.level - resolution else 0):
+        for _ in range(_MOST_EXTENSIONS if trial.fun < self.reference - resolution else 0):
             offset = 3 * (trial.x - here.x)
             # Beyond x's own size, only a real gain is worth the distance.
             if objective.relative(here.x, offset) > 1 and not self.is_lower(trial):

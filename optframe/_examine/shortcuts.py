@@ -51,7 +51,7 @@ def down_trend(site: Site) -> tuple[Sample, float, bool]:
     floor = objective.floor
     centre, arrived = follow_trend(objective, here)
     # Roughness is repeatable, so the lowest point wins. Under noise, that point was only lucky.
-    if floor.rough or not centre.fun <= here.level + floor.resolution(here.fun):
+    if floor.rough or not centre.fun <= here.reference + floor.resolution(here.fun):
         centre = objective.lowest(here) or here
     objective.gradient(centre)
     if centre is here or not centre.gradient_norm < math.inf:

@@ -78,7 +78,7 @@ class Site(NamedTuple):
         """The test at a point, where F differs from here by ``change``."""
         objective, fall = self.objective, self.known.fall
         # With no start to go by, F's curvature across x's size keeps a constant from excusing x.
-        fall = objective.floor.stiffness if fall is None else fall - change
+        fall = objective.floor.x_curvature if fall is None else fall - change
         return Thresholds.at(objective, at.fun, fall, self.tolerance, slope_error)
 
     def cautious(self, at: Sample, vector: Array) -> Array:

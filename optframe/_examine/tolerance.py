@@ -25,7 +25,7 @@ _TENTH_DIGIT, _ULPS = 1e-10, 100.0
 
 def tenth_digit(floor: Floor) -> float:
     """What an error in the tenth digit of x adds to F, or in its last if it has fewer."""
-    return max(_TENTH_DIGIT, _ULPS * floor.eps) ** 2 * floor.stiffness
+    return max(_TENTH_DIGIT, _ULPS * floor.eps) ** 2 * floor.x_curvature
 
 
 class Tolerance(NamedTuple):

@@ -211,7 +211,7 @@ class Path:
         if not (distance < 1e300 or np.isfinite(x).all()):
             return Sample(x, math.inf)
         sample = self._objective.sample(x)
-        if sample.fun < self.start.level:
+        if sample.fun < self.start.reference:
             self._watch(sample, distance)
         return sample
 
@@ -237,7 +237,7 @@ class Path:
 
     def _hidden_change(self, trial: Trial) -> float:
         change = trial.value - self.origin.fun
-        if change < -self.resolution or trial.value > self.start.level + self.resolution:
+        if change < -self.resolution or trial.value > self.start.reference + self.resolution:
             return change
         if trial.sample is self.start or self._objective.coarse:
             return change

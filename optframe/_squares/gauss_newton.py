@@ -33,13 +33,15 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
     objective.learn_curvature(here, jacobian.norms * jacobian.norms)
     if isinstance(jacobian, LargeJacobian):
         return sparse_model(objective, here, free, jacobian)
-    firm, null, _ = jacobian.axes(free)
+    determined, null, _ = jacobian.axes(free)
     # A column that has all but died out promises much, but only far beyond where it holds.
-    faint = np.abs(firm / objective.sizes(here.x)).max(axis=1) ** 2 * (here.fun * _FAINT) > 1
+    faint = np.abs(determined / objective.sizes(here.x)).max(axis=1) ** 2 * (here.fun * _FAINT) > 1
     if np.count_nonzero(faint):
-        firm, null = firm[~faint], np.vstack([null, firm[faint]])
+        determined, null = determined[~faint], np.vstack([null, determined[faint]])
     weak = [Axis(vector / objective.relative(here.x, vector), 0.0) for vector in null]
-    model = Model.from_roots(free, firm, firm.dot(here.point.jac), weak, linearized=True)
+    model = Model.from_roots(
+        free, determined, determined.dot(here.point.jac), weak, linearized=True
+    )
     if here.fun <= 2 * model.decrease + objective.floor.resolution(here.fun):
         # The residuals are about to vanish, and S with them.
         return model._replace(weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
@@ -49,18 +51,20 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
         return None
     # S is taken at the minimum. The part of r that the step removes would swamp it in soft axes.
     left = objective.residuals(here.x) + jacobian.matrix.dot(model.step)
-    if not len(firm) or _small_by_values(objective, here, firm, left):
+    if not len(determined) or _small_by_values(objective, here, determined, left):
         return model._replace(smooth=True)
-    return model if _small_by_jacobians(objective, here, firm, left) else None
+    return model if _small_by_jacobians(objective, here, determined, left) else None
 
 
-def _small_by_values(objective: SquaresObjective, here: Sample, firm: Array, left: Array) -> bool:
-    """Whether S is plainly small along two mixtures of the ``firm`` axes. Each takes one call."""
+def _small_by_values(
+    objective: SquaresObjective, here: Sample, determined: Array, left: Array
+) -> bool:
+    """Whether S is plainly small along two mixtures of the axes. Each takes one call."""
     residuals, matrix = objective.residuals(here.x), objective.jacobian(here.x).matrix
-    count, rounding = len(firm), objective.floor.resolution(here.fun)
+    count, rounding = len(determined), objective.floor.resolution(here.fun)
     weights = unequal_weights(count)
     for _ in range(min(count, 2)):
-        x = _probe(objective, here, weights, firm)
+        x = _probe(objective, here, weights, determined)
         linear = matrix.dot(x - here.x)
         bend = 2 * abs(left.dot(objective.residuals_at([x])[0] - residuals - linear))
         # A mixture sees about 1 / count of any one eigenvalue.
@@ -71,23 +75,23 @@ def _small_by_values(objective: SquaresObjective, here: Sample, firm: Array, lef
 
 
 def _small_by_jacobians(
-    objective: SquaresObjective, here: Sample, firm: Array, left: Array
+    objective: SquaresObjective, here: Sample, determined: Array, left: Array
 ) -> bool:
     """Whether two steps of the power method find S to be small. Each takes one Jacobian."""
-    jacobian, weights = objective.jacobian(here.x), unequal_weights(len(firm))
-    for _ in range(min(len(firm), 2)):
-        x = _probe(objective, here, weights, firm)
+    jacobian, weights = objective.jacobian(here.x), unequal_weights(len(determined))
+    for _ in range(min(len(determined), 2)):
+        x = _probe(objective, here, weights, determined)
         if not np.isfinite(objective.residuals(x)).all():
             return False
-        weights = firm @ (left @ (objective.jacobian(x).matrix - jacobian.matrix))
+        weights = determined @ (left @ (objective.jacobian(x).matrix - jacobian.matrix))
         if not 0 < (excess := norm(weights)) < math.inf:
             return excess == 0
     return excess <= _MOST_OF_S * norm(jacobian.root @ (x - here.x))
 
 
-def _probe(objective: SquaresObjective, here: Sample, weights: Array, firm: Array) -> Array:
+def _probe(objective: SquaresObjective, here: Sample, weights: Array, determined: Array) -> Array:
     """A point a short way along a mixture of the axes, or against it if a bound is in the way."""
-    offset = _PROBE * math.sqrt(2 * here.fun) / norm(weights) * weights.dot(firm)
+    offset = _PROBE * math.sqrt(2 * here.fun) / norm(weights) * weights.dot(determined)
     offset /= max(objective.relative(here.x, offset) / _LONGEST, 1.0)
     ahead = here.x + offset
     return ahead if every(objective.clip(ahead) == ahead) else objective.clip(here.x - offset)

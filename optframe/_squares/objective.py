@@ -30,8 +30,8 @@ class FitObjective(SquaresObjective):
             return None
         bounds = sample.point.bounds
         free = np.ones(sample.x.size, dtype=bool) if bounds is None else ~bounds.held
-        firm = self.jacobian(sample.x).axes(free).firm
-        step: Array = -firm.dot(sample.point.jac).dot(firm)
+        determined = self.jacobian(sample.x).axes(free).determined
+        step: Array = -determined.dot(sample.point.jac).dot(determined)
         return step
 
     def test_derivatives(self, sample: Sample) -> Diagnosis:
@@ -63,7 +63,7 @@ class FitObjective(SquaresObjective):
             return 1.0, math.inf
         free, freedom = self.inside(sample.x), self.function.count
         if free.any():
-            freedom -= len(self.jacobian(sample.x).axes(free).firm)
+            freedom -= len(self.jacobian(sample.x).axes(free).determined)
         return 2 * sample.fun / max(freedom, 1), freedom
 
     def variance(self, sample: Sample, kind: Covariance, axes: Array) -> float:

@@ -24,14 +24,17 @@ _SETTLED, _CHORD_STEPS = 1e-4, 3
 _BLURRED, _AVERAGED = 1e-3, 12
 
 
-def least_sum(objective: SquaresObjective, here: Sample, firm: Array) -> float:
+def least_sum(objective: SquaresObjective, here: Sample, determined: Array) -> float:
     """|r|^2 at the minimum. In a nearly exact fit, x is accurate long before that is reached."""
     x, residuals, jacobian = here.x, objective.residuals(here.x), objective.jacobian(here.x)
     for _ in range(_CHORD_STEPS):
-        weights, total = firm @ jacobian.transposed_times(residuals), float(residuals @ residuals)
+        weights, total = (
+            determined @ jacobian.transposed_times(residuals),
+            float(residuals @ residuals),
+        )
         if not weights @ weights > _SETTLED * total:
             break
-        ahead = objective.clip(x - weights @ firm)
+        ahead = objective.clip(x - weights @ determined)
         after = objective.residuals_at([ahead])[0]
         if not after @ after < total:
             break

@@ -30,11 +30,11 @@ class Window:
         self.change = 0.0
         self.remaining = self._length = 2 if short else min(2 * self._length, _LONGEST_WINDOW)
 
-    def outdone_by_gradient(self, here: Sample, stiffest: float) -> bool:
+    def outdone_by_gradient(self, here: Sample, largest_curvature: float) -> bool:
         """Whether one cautious step along -g promises more than a long window has delivered."""
-        if self._length < _LONGEST_WINDOW or not stiffest:
+        if self._length < _LONGEST_WINDOW or not largest_curvature:
             return False
-        promised = here.gradient_norm / stiffest * here.gradient_norm / 2
+        promised = here.gradient_norm / largest_curvature * here.gradient_norm / 2
         return promised > self._excess - self.change
 
     def straight_move(self, here: Sample) -> Array | None:

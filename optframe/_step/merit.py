@@ -41,7 +41,7 @@ def stop_rule(sample: Sample) -> tuple[float, ...]:
 
     A step rule that gives its steps a weight makes it a running average of F.
     """
-    return sample.merit or (sample.level, sample.hidden)
+    return sample.merit or (sample.reference, sample.hidden)
 
 
 class Merit(abc.ABC, Generic[At, Line]):

@@ -133,7 +133,7 @@ class PlainMerit(Merit[Sample, Path]):
     def blame(self, path: Path, after: Sample, plugins: Plugins) -> None:
         """Unless the decrease along -g is so slight that it may be luck."""
         ledger, here = self._ledger, path.start
-        if not here.level - after.level > self._objective.slack(here.fun, _LUCK):
+        if not here.reference - after.reference > self._objective.cancellation(here.fun, _LUCK):
             return
         shortness = path.speed / here.gradient_norm
         if path.moves(0.01):
@@ -149,11 +149,11 @@ class PlainMerit(Merit[Sample, Path]):
         """Along the steps' own way if F fell linearly, or else along -g if that promises more."""
         window = self._window
         if window.remaining <= 0:
-            farther, stiffest = None, self.progress.stiffest
+            farther, largest_curvature = None, self.progress.largest_curvature
             if (straight := window.straight_move(here)) is not None:
                 farther = self._further(here, straight, plugins)
-            elif window.outdone_by_gradient(here, stiffest):
-                farther = self._down_gradient(here, stiffest, plugins)
+            elif window.outdone_by_gradient(here, largest_curvature):
+                farther = self._down_gradient(here, largest_curvature, plugins)
             here = farther or here
             window.open(here, short=straight is not None and farther is not None)
         self._objective.move_to(here.x)
@@ -204,14 +204,14 @@ class PlainMerit(Merit[Sample, Path]):
         self, here: Sample, after: Sample, distance: float, change: float, first: float, last: float
     ) -> None:
         """``first`` and ``last`` are the changes in F that the step's two slopes predict."""
-        if after.fun >= here.level and not (
-            change > 0 and after.fun > here.level + self._objective.floor.resolution(here.fun)
+        if after.fun >= here.reference and not (
+            change > 0 and after.fun > here.reference + self._objective.floor.resolution(here.fun)
         ):
-            after.level, after.hidden = here.level, here.hidden + change
+            after.reference, after.hidden = here.reference, here.hidden + change
         if after.excess or here.merit:
             before, fall = stop_rule(here), here.excess - after.excess - change
-            level = after.level + after.excess
-            after.merit = (level, 0.0) if level < before[0] else (before[0], before[1] - fall)
+            merit = after.reference + after.excess
+            after.merit = (merit, 0.0) if merit < before[0] else (before[0], before[1] - fall)
         self._ledger.descent.note(here.excess - after.excess - change)
         if after.fun - here.fun != change:
             self._ledger.slope_steps += 1

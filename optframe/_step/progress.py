@@ -24,13 +24,13 @@ _MOST_REMEMBERED = 100
 _ULPS = 4e3
 
 
-def _contradicts(change: float, first: float, last: float, slack: float) -> bool:
+def _contradicts(change: float, first: float, last: float, cancellation: float) -> bool:
     """Where F is smooth and convex along a step, its ``change`` lies well between the two that its
     slopes predict. Noise, kinks and wrong gradients break that.
     """
     mismatch = change - (first + last) / 2
     bend = (0.5 if mismatch > 0 else 0.4) * abs(last - first)
-    return abs(mismatch) > slack + 0.05 * abs(first) + bend
+    return abs(mismatch) > cancellation + 0.05 * abs(first) + bend
 
 
 class Progress:
@@ -46,7 +46,7 @@ class Progress:
         distance: The length of the last step.
         bend: s'y, for that step s and the change y in the gradient.
         contraction: The factor by which that step changed the gradient's norm.
-        stiffest: The largest curvature along any step.
+        largest_curvature: The largest curvature along any step.
         travelled: A bound on the norm of x that costs no pass over x.
         idle_steps: The steps since F last fell visibly, or the gradient reached a new low.
         disagrees: Whether F's values contradicted its slopes on the last step that could tell.
@@ -70,7 +70,7 @@ class Progress:
         kept = min(2 * size + 3, _MOST_REMEMBERED) if size <= LARGE else 1
         self.recent = deque([start.point], maxlen=kept)
         self.decreases: deque[float] = deque(maxlen=_MOST_REMEMBERED)
-        self.fall = self.distance = self.bend = self.stiffest = 0.0
+        self.fall = self.distance = self.bend = self.largest_curvature = 0.0
         self.contraction = 1.0
         self.travelled = max(1.0, length)
         self.disagrees = False
@@ -93,15 +93,15 @@ class Progress:
         self.bend = bend = last - first
         self.contraction = slope / (before.gradient_norm or math.inf)
         self.travelled += distance
-        if after.level < self._lowest:
-            self._lowest = after.level
-        elif after.level > self._highest:
-            self._highest = after.level
+        if after.reference < self._lowest:
+            self._lowest = after.reference
+        elif after.reference > self._highest:
+            self._highest = after.reference
         self.fall = self._highest - self._lowest - after.hidden
         if distance > self.longest:
             self.longest = distance
-        if bend > self.stiffest * distance * distance and distance:
-            self.stiffest = bend / distance / distance
+        if bend > self.largest_curvature * distance * distance and distance:
+            self.largest_curvature = bend / distance / distance
 
         if (safety := self._gradient_limit / (slope or 1e-100)) >= 1:
             ledger.bounded_gradient.note(safety)
@@ -118,7 +118,7 @@ class Progress:
         eps, slope = self._objective.floor.eps, after.gradient_norm
         finest = math.sqrt(eps) if after.coarse else _TINY_ULPS * eps
         rounding = EPS * slope * self.travelled  # What the rounding of x does to F, at most.
-        visible = before.level - after.level > resolution
+        visible = before.reference - after.reference > resolution
         if visible and self.distance >= finest * self.travelled and self.decreases[-1] >= rounding:
             self.idle_steps, self._flattest = 0, slope
         elif after.hidden < -2 * resolution and not self._objective.exact:
@@ -157,11 +157,13 @@ class Progress:
         self, before: Sample, change: float, first: float, last: float
     ) -> None:
         objective = self._objective
-        slack = objective.slack(before.fun, _ULPS)
-        if contradicted := _contradicts(change, first, last, slack):  # x is rounded too.
-            slack += _ULPS * objective.floor.eps * float(abs(before.point.jac) @ abs(before.x))
-            contradicted = _contradicts(change, first, last, slack)
-        if contradicted or abs(first) > 10 * slack:
+        cancellation = objective.cancellation(before.fun, _ULPS)
+        if contradicted := _contradicts(change, first, last, cancellation):  # x is rounded too.
+            cancellation += (
+                _ULPS * objective.floor.eps * float(abs(before.point.jac) @ abs(before.x))
+            )
+            contradicted = _contradicts(change, first, last, cancellation)
+        if contradicted or abs(first) > 10 * cancellation:
             self.disagrees = contradicted
         # On a long step, F's own shape could be the cause.
         if contradicted and self.distance < 1e-3 * norm(objective.sizes(before.x)):

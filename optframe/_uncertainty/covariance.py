@@ -84,8 +84,8 @@ def estimate(
         axes = _axes(objective, here, free & ~idle, kind, minimum)
     else:
         axes = _axes_on(surface, objective, free, kind)
-    unit = objective.variance(here, kind, axes.firm) if free.any() else 1.0
-    matrix = axes.firm.T @ axes.firm
+    unit = objective.variance(here, kind, axes.determined) if free.any() else 1.0
+    matrix = axes.determined.T @ axes.determined
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
     undetermined = idle | (free & ((axes.null**2).sum(axis=0) > matrix.diagonal()))
@@ -154,12 +154,12 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
     free[surface.basis.basic] = surface.basis.slacks != 0
     tangents = surface.tangent(np.eye(free.size))
     if free.any() and (own := objective.own_axes(here, free, tangents)) is not None:
-        firm, null, margin = own
+        determined, null, margin = own
     else:
         reduced, start = surface.problem(objective.floor, objective.learned, 0.0)
-        firm, null, margin = _axes(reduced, start, free, kind, None)
+        determined, null, margin = _axes(reduced, start, free, kind, None)
     moves = surface.movable(free)
-    return Axes(surface.tangent(firm) * moves, surface.tangent(null) * moves, margin)
+    return Axes(surface.tangent(determined) * moves, surface.tangent(null) * moves, margin)
 
 
 def _from_ending(minimum: Minimum, free: Mask, unit: float) -> Axes | None:

@@ -18,25 +18,25 @@ class Floor(NamedTuple):
 
     Attributes:
         eps: The precision of the arithmetic that F is computed in.
-        stiffness: F's curvature along each variable, times the square of that variable, summed.
+        x_curvature: F's curvature along each variable, times the square of that variable, summed.
             It tells what the rounding of x, and of the terms that x enters, does to F.
         noise: The standard deviation of any further error, as given or as measured.
         rough: Whether that noise is roughness: jumps and dips in an F that is smooth close up.
     """
 
     eps: float
-    stiffness: float = 0.0
+    x_curvature: float = 0.0
     noise: float = 0.0
     rough: bool = False
 
-    def with_stiffness(self, stiffness: float) -> "Floor":
-        """The same with another stiffness. Every Jacobian sets one, and ``_replace`` is slow."""
-        return Floor(self.eps, stiffness, self.noise, self.rough)
+    def with_x_curvature(self, x_curvature: float) -> "Floor":
+        """The same with another x_curvature. Every Jacobian sets one, and ``_replace`` is slow."""
+        return Floor(self.eps, x_curvature, self.noise, self.rough)
 
     @property
     def last_bits(self) -> float:
         """What an error in the last few bits of x adds to F at a minimum."""
-        return self.stiffness * (100 * EPS) ** 2
+        return self.x_curvature * (100 * EPS) ** 2
 
     def error(self, fun: float) -> float:
         """The usual error in a value ``fun``."""
@@ -45,7 +45,7 @@ class Floor(NamedTuple):
     def resolution(self, fun: float) -> float:
         """The largest change from ``fun`` that such errors can explain."""
         own = _ROUNDING_ULPS * self.eps * abs(fun) + NOISE_SPREAD * self.noise
-        return own + 2 * self._rounded_terms(fun, _MOST_ULPS) if self.stiffness else own
+        return own + 2 * self._rounded_terms(fun, _MOST_ULPS) if self.x_curvature else own
 
     def worst_error(self, fun: float) -> float:
         """The error if no term cancels exactly. It may cast doubt, but must excuse nothing."""
@@ -53,5 +53,5 @@ class Floor(NamedTuple):
 
     def _rounded_terms(self, fun: float, most_ulps: float) -> float:
         """As in a fit, whose residuals r are each out by about eps |J| |x|."""
-        error, size = self.eps * math.sqrt(self.stiffness), abs(fun)
+        error, size = self.eps * math.sqrt(self.x_curvature), abs(fun)
         return min(error * math.sqrt(2 * size), most_ulps * self.eps * size) + error * error
