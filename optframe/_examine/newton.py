@@ -94,7 +94,7 @@ def converges(model: Model, now: Reached) -> bool:
     if now.thresholds.vanished:
         return now.decrease < _FAST * now.previous
     rate = np.divide(now.decrease, model.decrease) ** (0.5 / now.taken)
-    return now.taken < _MOST_STEPS and now.length * rate ** (_MOST_STEPS - now.taken) < ACCURACY
+    return now.length * rate ** (_MOST_STEPS - now.taken) < ACCURACY
 
 
 def next_step(site: Site, evidence: Evidence, now: Reached) -> Reached | None:

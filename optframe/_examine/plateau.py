@@ -28,7 +28,7 @@ def levels_off(profiles: Profiles, directions: list[Array]) -> Sample | Array | 
     if here.fun == 0 and not _grown(profiles, _FAR).any():
         return None  # A penalty has reached 0.
     ahead = objective.nearby(here, profiles.site.cautious(here, onward / 2))
-    if profiles.is_lower(ahead) and not _dwindled(profiles):
+    if profiles.is_lower(ahead):
         return ahead
     level = ahead is not here and ahead.fun - here.fun <= profiles.no_rise
     higher = level and _PLAINLY * profiles.no_rise < objective.rise(here, -onward) < np.inf

@@ -73,8 +73,6 @@ class Thresholds(NamedTuple):
         default = SHARE * min(size + zero, fall)
         limit = default if tolerance.decrease is None else tolerance.decrease
         least_gain = floor.resolution(fun) + limit / _STRICTER
-        if slope_error and size <= zero:  # It would crawl down to 0 for ever.
-            least_gain += size
         unseen = 0.0 if objective.exact else floor.error(fun)
         return cls(zero, size <= zero, default, limit, unseen, least_gain)
 
