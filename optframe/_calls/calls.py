@@ -70,6 +70,7 @@ class Calls:
         floor: What is known of the error in F's values.
         region: Where F may be evaluated: the box, within ``max_step`` of the current point.
         recorder: The journal's part in ``recorded``.
+        guard: What is shown each trial before F is called there, and may raise.
         examined: The point around which the ending is probing, if it is.
     """
 
@@ -81,6 +82,7 @@ class Calls:
         self.floor = Floor(source.eps, noise=setting.noise)
         self.region = setting.box
         self.recorder: Recorder | None = None
+        self.guard: Callable[[Array], None] | None = None
         self.examined: Array | None = None
         self.tally = Tally()
         self.max_evals = self.deadline = math.inf

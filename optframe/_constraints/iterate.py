@@ -69,7 +69,6 @@ class Iterates:
     def begin(self, plain: Sample, values: Array) -> Iterate:
         """The start, whose F and gradient are known to be finite."""
         start = Iterate(plain, values, self.constraints.violations(values))
-        self.objective.first_fun = plain.fun  # F may have been undefined at an earlier start.
         self.guess_curvature(start)
         jacobian = start.jacobian = self.constraints.jacobian(plain.x)
         if not np.isfinite(jacobian).all():
@@ -194,7 +193,7 @@ class Iterates:
         jac, jacobian = at.jac, at.jacobian
         assert jac is not None and jacobian is not None
         slopes = np.abs(jacobian) + self._bends
-        sizes = variable_sizes(at.x, objective.learned.typical, self._seen, jac, slopes)
+        sizes = variable_sizes(at.x, objective.learned.least_sizes, self._seen, jac, slopes)
         scales = np.abs(jacobian) @ sizes
         tolerances = constraints.tolerances(at.values, scales, slopes @ sizes)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)

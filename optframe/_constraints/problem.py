@@ -5,7 +5,7 @@ Without constraints, every point is feasible, and the surface through it is the 
 
 import contextlib
 import math
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -94,6 +94,10 @@ class Problem(Generic[At]):
             update_noise(objective, sample)
         return sample
 
+    def guarded(self) -> contextlib.AbstractContextManager[None]:
+        """The context in which a run takes its steps."""
+        return contextlib.nullcontext()
+
     def feasible(self, at: At) -> bool:
         """Whether every constraint holds."""
         return True
@@ -167,7 +171,9 @@ class ConstrainedProblem(Problem[Iterate]):
     def begin_at(self, x: Array) -> Iterate:
         """With the constraints' values and Jacobian."""
         values = self.constraints.begin(x)
-        return self.iterates.begin(super().begin_at(x), values)
+        plain = super().begin_at(x)
+        self.objective.first_fun = plain.fun  # F may have been undefined at an earlier start.
+        return self.iterates.begin(plain, values)
 
     def feasible(self, at: Iterate) -> bool:
         """Each to within its rounding or its noise."""
@@ -218,3 +224,8 @@ class ConstrainedProblem(Problem[Iterate]):
         """With the constraints' Jacobian."""
         if (best := self.iterates.best) is not None and best.gradient_norm == math.inf:
             self.iterates.linearize(best)
+
+
+def make_problem(objective: Objective, constraints: ConstraintRows | None) -> Problem[Any]:
+    """F under any constraints."""
+    return Problem(objective) if constraints is None else ConstrainedProblem(objective, constraints)

@@ -8,6 +8,7 @@ ending can examine this problem as it does any other.
 Reference: J. Abadie and J. Carpentier, in Optimization (R. Fletcher, ed., 1969) 37-47.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -19,14 +20,11 @@ from optframe._calls.calls import Setting
 from optframe._calls.sample import Sample
 from optframe._constraints.basis import choose_basis
 from optframe._constraints.iterate import Iterate, Iterates
-from optframe._derivatives.differences import DifferencedObjective
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
-from optframe._derivatives.point_queries import PointQueries
-from optframe._derivatives.stencil import Scheme
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.errors import UndefinedStart
 from optframe._values.floor import Floor
-from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
 
 _MOST_CORRECTIONS = 15
@@ -42,7 +40,7 @@ _WRONG_SIGN = 1e-4
 
 
 class Surface:
-    """Implements ``Source``, in the coordinates z of the surface through ``origin``.
+    """Implements ``Chart``, in the coordinates z of the surface through ``origin``.
 
     F is undefined where the surface cannot be found, or violates another constraint.
 
@@ -75,28 +73,25 @@ class Surface:
         return self.basis.rows.size
 
     def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
-        """F over z, and the origin. Unless F's gradient is exact, it is differenced along z."""
+        """F over z, and the origin."""
         whole, size = self._iterates.objective, self.start.size
         rounding = self._iterates.constraints.rounding(self.origin.values, self.origin.model.scales)
         setting = Setting(
             layout=Layout((size,)),
-            box=(box := self._box()),
+            box=self._box(),
             scale=None,
             max_step=None,
             paired=False,
             noise=floor.noise + float(np.abs(self.multipliers) @ rounding[self.basis.rows]),
             executor=None,
         )
-        if whole.exact:
-            reduced = Objective(self, self.start, setting)
-        else:
-            scheme = Scheme(Differences("central"), box, size)
-            reduced = DifferencedObjective(self, self.start, setting, scheme)
+        reduced = whole.on(self, setting)
         typical = lengths.typical.copy()
         typical[self.basis.basic] = 1.0
         reduced.learned = Lengths(typical, typical)
-        reduced.answer_with(PointQueries(reduced))
-        reduced.gradient(start := reduced.sample(self.start))
+        start = reduced.sample(self.start)
+        with contextlib.suppress(UndefinedStart):  # The examination reports the lack of a gradient.
+            reduced.gradient(start)
         reduced.first_fun += fall
         return reduced, start
 
@@ -153,6 +148,28 @@ class Surface:
             return np.full(z.size, math.nan)
         reduced[self.basis.basic] = multipliers * self._scales
         return reduced
+
+    def locate(self, z: Array) -> tuple[Array, Array] | None:
+        """The point for these coordinates, and the change that would undo its miss."""
+        if (found := self.point(z)) is None:
+            return None
+        change = np.zeros(z.size)
+        change[self.basis.basic] = -self._inverse @ self._miss(found.values, z)
+        return found.x, change
+
+    def tangents(self, z: Array) -> Array | None:
+        """The derivative of x by z."""
+        if (found := self.point(z)) is None or not self._iterates.differentiate(found):
+            return None
+        assert found.jacobian is not None
+        jacobian, basic = found.jacobian[self.basis.rows], self.basis.basic
+        needed, matrix = -jacobian, np.eye(z.size)
+        needed[:, basic] = np.diag(self._scales)
+        try:
+            matrix[basic] = np.linalg.solve(jacobian[:, basic], needed)
+        except np.linalg.LinAlgError:
+            return None
+        return matrix
 
     def values(self, points: Sequence[Array], executor: Executor) -> Iterator[float]:
         """F at each point. Each must first be found, so they are evaluated one by one."""

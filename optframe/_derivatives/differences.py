@@ -8,6 +8,7 @@ import numpy as np
 from optframe._calls.calls import Setting
 from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
+from optframe._derivatives.chart import Chart
 from optframe._derivatives.lengths import LONGEST
 from optframe._derivatives.objective import Objective
 from optframe._derivatives.stencil import (
@@ -19,6 +20,7 @@ from optframe._derivatives.stencil import (
     take_differences,
 )
 from optframe._values.arrays import Array, norm
+from optframe._values.gradient import Differences
 
 # A variable's size must change F by this share of its scale, and by so many noise levels.
 _LEAST_CHANGE, _NOISE_LEVELS = 1e-4, 1e3
@@ -91,6 +93,12 @@ class DifferencedObjective(Objective):
             self._scheme.refine()
             self._differentiate_again(sample)
         return changed
+
+    def _over(self, chart: Chart, setting: Setting) -> Objective:
+        if self.exact:
+            return super()._over(chart, setting)
+        scheme = Scheme(Differences("central"), setting.box, chart.start.size)
+        return DifferencedObjective(chart, chart.start, setting, scheme)
 
     def _differentiate(self, sample: Sample, near: Sample | None) -> Array:
         scheme, x, stencil = self._scheme, sample.x, self._stencil

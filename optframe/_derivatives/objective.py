@@ -12,6 +12,7 @@ from optframe._calls.calls import Calls, Setting
 from optframe._calls.residual_function import half_square
 from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
+from optframe._derivatives.chart import Chart
 from optframe._derivatives.jacobian import Axes
 from optframe._derivatives.lengths import Lengths, difference_steps, scale_of
 from optframe._values.arrays import Array, Mask, norm
@@ -105,6 +106,12 @@ class Objective(Calls):
         """Take over what such a copy has learnt."""
         self.floor, self.learned, self._measured = floor, lengths, True
 
+    def on(self, chart: Chart, setting: Setting) -> Objective:
+        """The same kind of objective, over the coordinates of a surface."""
+        reduced = self._over(chart, setting)
+        reduced.answer_with(type(self._queries)(reduced))  # type: ignore[call-arg]
+        return reduced
+
     def move_to(self, x: Array) -> None:
         """Make ``x`` the current point."""
         super().move_to(x)
@@ -115,6 +122,8 @@ class Objective(Calls):
         """Evaluate F at ``x``, which must be inside the box, and is not copied."""
         sample, jac = self._known(x), None
         if sample is None:
+            if self.guard is not None:
+                self.guard(x)
             if self.max_evals < math.inf or self.deadline < math.inf:
                 # Keep enough in hand to finish the gradient, should this be the best point.
                 self.afford(1 + self.gradient_cost if self.tally.nfev else 1)
@@ -302,6 +311,9 @@ class Objective(Calls):
         changes = self.learned.curvature * lengths * lengths
         precision = floor.error(scale) / np.where(changes > 0, changes, scale)
         return difference_steps(at.x, lengths, np.fmax(precision, floor.eps), order, floor.eps)
+
+    def _over(self, chart: Chart, setting: Setting) -> Objective:
+        return Objective(chart, chart.start, setting)
 
     def _learner(self, x: Array) -> Self:
         """What is learnt at a probe must not replace what is known of the examined point."""

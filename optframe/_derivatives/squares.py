@@ -166,6 +166,11 @@ class SquaresObjective(Objective):
             self._jacobians[key] = self.passing_jacobian(x)
         return self._jacobians[key]
 
+    def plain_jacobian(self, x: Array) -> Array:
+        """The derivatives of the residuals before any loss, as a dense matrix."""
+        matrix, slopes = self.jacobian(x).dense(), self._evaluation(x).slopes
+        return matrix if slopes is None else matrix / np.where(slopes == 0, 1.0, slopes)[:, None]
+
     def passing_jacobian(self, x: Array) -> Jacobian:
         """A Jacobian that is measured afresh, and not kept."""
         jacobian = self._learner(x)._measure_jacobian(Sample(x, half_square(self.residuals(x))))

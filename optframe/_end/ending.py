@@ -22,6 +22,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
 from optframe._constraints.problem import Problem
 from optframe._curvature.diagnosis import diagnose
 from optframe._curvature.noise import update_noise
@@ -228,7 +229,7 @@ class Termination:
         if self._past.futile <= _MOST_FUTILE:
             if isinstance(verdict, Fault) and verdict.cause in _UNEXPLAINED and not stuck:
                 verdict = None  # The steps may yet get past whatever is in the way.
-        elif verdict is None and problem.constraints is not None:  # There, moves can go in circles.
+        elif verdict is None and isinstance(here, Iterate):  # There, moves can go in circles.
             verdict = Fault.of(problem.objective, move.to, Diagnosis(Cause.NO_MULTIPLIERS))
         if move.to is not here:
             return Waiting(move, verdict)

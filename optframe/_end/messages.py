@@ -179,10 +179,10 @@ def flat(objective: Objective, here: Sample, model: Model, flats: Sequence[Array
     return f"F is flat in {directions}, so it does not determine {names}."
 
 
-def active(constraints: ConstraintRows, here: Iterate) -> str:
+def active(constraints: ConstraintRows, here: Sample) -> str:
     """Which constraints are at a limit."""
-    model = here.model
-    if not (rows := np.flatnonzero(model.gaps <= 100 * model.tolerances).tolist()):
+    at_limit = isinstance(here, Iterate) and here.model.gaps <= 100 * here.model.tolerances
+    if not (rows := np.flatnonzero(at_limit).tolist()):
         return "No constraint is active."
     names = _listed(constraints.name, rows)
     return f"The active {_verb(rows, 'constraint is', 'constraints are')} {names}."

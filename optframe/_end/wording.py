@@ -90,7 +90,7 @@ def _with_remarks(
 ) -> Ending:
     """Name the active constraints and bounds, and any noise that was not to be expected."""
     sentences, floor = [ending.message], measured.floor
-    if problem.constraints is not None and isinstance(at, Iterate):
+    if problem.constraints is not None:
         sentences.append(messages.active(problem.constraints, at))
     sentences.append(messages.bounds(problem.objective, at))
     if floor.noise > measured.expected_noise:

@@ -60,6 +60,9 @@ def start_run(
     """
     stated = read_constraints(constraints)
     solver = chosen_method(method, squares=squares, constrained=bool(stated))
+    # A method that the user has chosen may read the constraints, so it has them from the start.
+    automatic = stated and solver == default_method(squares=squares, constrained=True)
+    interior_solver = chosen_method("auto", squares=squares) if automatic else None
     added = [condition.name for condition in solver.conditions]
     ledger = Ledger(checks, added, constrained=bool(stated))
     budgets: dict[str, Any] = {"max_iter": max_iter, "max_evals": max_evals, "max_time": max_time}
@@ -103,6 +106,7 @@ def start_run(
             _covariance=covariance,
             _intervals=interval_search,
             _constraints=rows,
+            _interior_solver=interior_solver,
             _resources=resources,
         )
         if source is not None:

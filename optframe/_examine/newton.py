@@ -93,8 +93,8 @@ def converges(model: Model, now: Reached) -> bool:
     """Whether the steps so far have been fast enough to make another worth its calls."""
     if now.thresholds.vanished:
         return now.decrease < _FAST * now.previous
-    rate = np.divide(now.decrease, model.decrease) ** (0.5 / now.taken)
-    return now.length * rate ** (_MOST_STEPS - now.taken) < ACCURACY
+    rate = float(np.divide(now.decrease, model.decrease)) ** (0.5 / now.taken)
+    return rate < 1 and now.length * math.pow(rate, _MOST_STEPS - now.taken) < ACCURACY
 
 
 def next_step(site: Site, evidence: Evidence, now: Reached) -> Reached | None:

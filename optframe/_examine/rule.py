@@ -144,7 +144,7 @@ def _fault(
 ) -> Fault:
     """On a surface, F is not to blame for what the constraints have done."""
     problem, at = site.problem, site.surface.origin
-    if diagnosis.fault is Cause.WRONG_GRADIENT and problem.constraints is not None:
+    if diagnosis.fault is Cause.WRONG_GRADIENT and site.surface.active:
         diagnosis = problem.wrong_derivative(at, gradient_too=True) or _NO_MULTIPLIERS
     elif site.surface.obstructed:
         diagnosis = _NO_MULTIPLIERS

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from optframe._calls.sample import Sample
+from optframe._constraints.iterate import Iterate
 from optframe._constraints.problem import ConstrainedProblem, Problem
-from optframe._constraints.rows import ConstraintRows
-from optframe._derivatives.objective import Objective
 from optframe._end.ending import Stop, Termination, Waiting
 from optframe._end.limits import Limits
 from optframe._end.trigger import PromiseTrigger, StepTrigger
@@ -17,8 +16,8 @@ from optframe._step.constrained import PenaltyMerit
 from optframe._step.merit import Merit, stop_rule
 from optframe._step.operator import Operator
 from optframe._step.plain import PlainMerit
+from optframe._step.progress import Progress
 from optframe._step.solver import Solver
-from optframe._values.arrays import Array
 from optframe._values.state import State
 from optframe._values.status import Ending
 
@@ -30,37 +29,33 @@ class Descent:
         minimum: What the examination that ended the run found, if it found a minimum.
     """
 
-    problem: Problem[Any]
     operator: Operator[Any, Any]
 
     def __init__(
         self,
         solver: Solver,
-        objective: Objective,
-        constraints: ConstraintRows | None,
+        problem: Problem[Any],
         ledger: Ledger,
-        x0: Array,
+        start: Sample,
         state: Callable[[], State[Any]],
         restore: Callable[[Any, Any], Waiting],
+        progress: Progress | None = None,
     ) -> None:
+        """``progress`` is that of any steps which have led to the ``start``."""
+        self.problem, objective, limits = problem, problem.objective, solver.safeguards
+        progress = progress or Progress(limits, objective, ledger, start.plain)
         merit: Merit[Any, Any]
         trigger: StepTrigger | PromiseTrigger
-        if constraints is None:
-            self.problem = Problem(objective)
-            start = self.problem.begin(x0)
-            merit = PlainMerit(solver.safeguards, objective, ledger, start)
-            self.operator = Operator(solver, merit, objective, ledger, start)
-            trigger = StepTrigger(objective, merit.progress, start)
-        else:
-            self.problem = problem = ConstrainedProblem(objective, constraints)
-            start = problem.begin(x0)
-            merit = PenaltyMerit(solver.safeguards, problem.iterates, ledger, start)
+        if isinstance(problem, ConstrainedProblem) and isinstance(start, Iterate):
+            merit = PenaltyMerit(limits, problem.iterates, ledger, progress, start)
             self.operator = Operator(solver, merit, objective, ledger, start)
             trigger = PromiseTrigger(problem, merit, self.operator)
+        else:
+            merit = PlainMerit(limits, objective, ledger, progress, start)
+            self.operator = Operator(solver, merit, objective, ledger, start)
+            trigger = StepTrigger(objective, progress, start)
         self._ledger = ledger
-        self._termination = Termination(
-            self.problem, ledger, merit.progress, trigger, start, state, restore
-        )
+        self._termination = Termination(problem, ledger, progress, trigger, start, state, restore)
         self._walk = Walk(AlgorithmModel(operator=self._successor, stop_rule=stop_rule), start)
         self._waiting: Waiting | None = None
         self.minimum: Minimum | None = None

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from optframe._constraints.iterate import Iterate, Iterates
-from optframe._constraints.problem import ConstrainedProblem
+from optframe._constraints.problem import ConstrainedProblem, make_problem
 from optframe._constraints.violation import Violation
 from optframe._end import messages
 from optframe._end.ending import Waiting
@@ -71,7 +71,8 @@ def _least_violation(iterates: Iterates, here: Iterate) -> _Restored:
     fit, ledger, start = violation.objective(), Ledger("off", []), here.x.copy()
     solver = default_method(squares=True, constrained=bool(kept.any()))
     linear = iterates.constraints.linear_part(kept, fit) if kept.any() else None
-    descent = Descent(solver, fit, linear, ledger, start, _no_state, restore)
+    problem = make_problem(fit, linear)
+    descent = Descent(solver, problem, ledger, problem.begin(start), _no_state, restore)
     ending, moved, blocking = None, True, kept.copy()
     try:
         with descent.operator.plugins.listening():
@@ -85,10 +86,7 @@ def _least_violation(iterates: Iterates, here: Iterate) -> _Restored:
         return _Restored(here.x, False, blocking)
     if isinstance(descent.here, Iterate):
         blocking[kept] = descent.here.model.multipliers != 0
-    status = Status.UNFINISHED if ending is None else ending.status
-    # The fit takes differences for an exact Jacobian, and finds them wrong where they vanish.
-    vanished = status is Status.BAD_GRADIENT and iterates.constraints.differenced
-    return _Restored(descent.here.x, status.success or vanished, blocking)
+    return _Restored(descent.here.x, ending is not None and ending.status.success, blocking)
 
 
 def _no_state() -> State[Any]:

@@ -8,6 +8,10 @@ from typing import Any, Generic, Self, TypeAlias
 
 import numpy as np
 
+from optframe._calls.sample import Sample
+from optframe._constraints.interior import Contact, InteriorProblem
+from optframe._constraints.iterate import Iterate
+from optframe._constraints.problem import ConstrainedProblem, Problem, make_problem
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.surface import Surface
 from optframe._derivatives.objective import Covariance, Objective
@@ -19,6 +23,7 @@ from optframe._solver.descent import Descent
 from optframe._solver.restoration import restore
 from optframe._solver.snapshots import Snapshots
 from optframe._solver.with_intervals import with_intervals
+from optframe._step.progress import Progress
 from optframe._step.solver import Solver
 from optframe._uncertainty import covariance
 from optframe._uncertainty.intervals import Intervals
@@ -52,8 +57,9 @@ class Run(Generic[X_co]):
         _covariance: Covariance | None = None,
         _intervals: Intervals | None = None,
         _constraints: ConstraintRows | None = None,
+        _interior_solver: Solver | None = None,
     ) -> None:
-        self._solver = _solver
+        self._solver, self._interior_solver = _solver, _interior_solver
         self._objective = _objective
         self._ledger = _ledger
         self._snapshots = Snapshots(_solver, _objective, _ledger, _constraints)
@@ -178,6 +184,8 @@ class Run(Generic[X_co]):
             scale = self._objective.scale
             self._start, self._descent = rewind.x if scale is None else rewind.x / scale, None
             return self._until_ended(self._begin)
+        except Contact:
+            return self._until_ended(self._leave_interior)
         if self._ending is not None and not self._ending.status.success:
             with contextlib.suppress(Halt, Rewind), np.errstate(all="ignore"):
                 if self._descent is not None:
@@ -218,11 +226,32 @@ class Run(Generic[X_co]):
             self._descent, self._start = self._descent_from(self._start), None
             if self._records == []:
                 self._records.append(record_of(self._state(0.0)))
-        self._ending = self._descent.decide(self._limits)
+        with self._descent.problem.guarded():
+            self._ending = self._descent.decide(self._limits)
 
-    def _descent_from(self, start: Array) -> Descent:
-        problem = self._objective, self._constraints
-        return Descent(self._solver, *problem, self._ledger, start, self._current_state, restore)
+    def _descent_from(self, x0: Array) -> Descent:
+        problem = make_problem(self._objective, self._constraints)
+        start = problem.begin(x0)
+        if self._interior_solver is not None:
+            assert isinstance(problem, ConstrainedProblem) and isinstance(start, Iterate)
+            if (interior := InteriorProblem(problem)).contains(start.values):
+                self._ledger.feasible.note(math.inf)
+                with contextlib.suppress(Contact), interior.guarded():  # A plugin may probe.
+                    return self._descend(self._interior_solver, interior, start.plain)
+        return self._descend(self._solver, problem, start)
+
+    def _leave_interior(self) -> None:
+        """Go on from the current point with the method for constraints."""
+        assert self._descent is not None and isinstance(self._descent.problem, InteriorProblem)
+        interior, progress = self._descent.problem, self._descent.operator.merit.progress
+        start = interior.leave(self._descent.here)
+        self._descent = self._descend(self._solver, interior.whole, start, progress)
+        self._begin()
+
+    def _descend(
+        self, solver: Solver, problem: Problem[Any], start: Sample, progress: Progress | None = None
+    ) -> Descent:
+        return Descent(solver, problem, self._ledger, start, self._current_state, restore, progress)
 
     def _advance(self, steps: float) -> None:
         """The one loop: take a step, show it to the observers, and decide whether to go on."""
@@ -232,7 +261,7 @@ class Run(Generic[X_co]):
         last = ledger.steps + steps
         watched = steps == 1 or self._callbacks or self._records is not None
         watched = watched or self._limits.criterion is not None
-        with descent.operator.plugins.listening():
+        with descent.operator.plugins.listening(), descent.problem.guarded():
             while self._ending is None and ledger.steps < last:
                 if watched or not ledger.steps % 64:
                     ledger.begin_observed_step()

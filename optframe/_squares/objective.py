@@ -4,17 +4,22 @@ import math
 
 import numpy as np
 
+from optframe._calls.calls import Setting
+from optframe._calls.residual_function import ResidualFunction
 from optframe._calls.sample import Sample
+from optframe._derivatives.chart import Chart
 from optframe._derivatives.jacobian import Axes, Jacobian
 from optframe._derivatives.objective import Covariance
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
+from optframe._derivatives.stencil import Scheme
 from optframe._squares.gauss_newton import gauss_newton_model
 from optframe._squares.variance import least_sum, robust_variance
 from optframe._squares.wrong_entry import wrong_entry
 from optframe._values.arrays import Array, Mask, every, read_only
 from optframe._values.diagnosis import Diagnosis
+from optframe._values.gradient import Differences
 from optframe._values.point import Point, SparseJacobian
 from optframe._values.quadratic_model import Model
 
@@ -81,6 +86,33 @@ class FitObjective(SquaresObjective):
         if kind == "chi2" and self.loss is None:
             return [f"Chi-square is {2 * sample.fun:.6g}, which is twice fun."]
         return []
+
+    def _over(self, chart: Chart, setting: Setting) -> "FitObjective":
+        """A fit stays a fit. Unless its Jacobian is exact, that is differenced along z."""
+        origin = chart.locate(chart.start)
+        assert origin is not None
+        first, count, size = self.plain_jacobian(origin[0]), self.function.count, chart.start.size
+
+        def residuals(z: Array) -> Array:
+            if (found := chart.locate(z)) is None:
+                return np.full(count, math.nan)
+            return self.plain_residuals(found[0]) + first @ found[1]
+
+        def jacobian(z: Array) -> Array:
+            if (found := chart.locate(z)) is None or (tangents := chart.tangents(z)) is None:
+                return np.full((count, size), math.nan)
+            return self.plain_jacobian(found[0]) @ tangents
+
+        function = ResidualFunction(
+            residuals,
+            jacobian if self.exact else None,
+            paired=False,
+            layout=setting.layout,
+            catch=(),
+        )
+        function.eps = self.floor.eps
+        scheme = Scheme(Differences("central"), setting.box, size)
+        return type(self)(function, chart.start, setting, scheme, self.loss)
 
 
 class FitQueries(PointQueries):

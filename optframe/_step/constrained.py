@@ -19,6 +19,7 @@ from optframe._model.safeguards import Safeguards
 from optframe._step.merit import TURNED_CENTRAL, Merit, Move, stop_rule
 from optframe._step.penalty import Penalty, PenaltyPath
 from optframe._step.plugins import Plugins
+from optframe._step.progress import Progress
 from optframe._values.arrays import norm
 from optframe._values.direction import Direction
 
@@ -36,9 +37,14 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
     name = "the penalty function"
 
     def __init__(
-        self, limits: Safeguards, iterates: Iterates, ledger: Ledger, start: Iterate
+        self,
+        limits: Safeguards,
+        iterates: Iterates,
+        ledger: Ledger,
+        progress: Progress,
+        start: Iterate,
     ) -> None:
-        super().__init__(limits, iterates.objective, ledger, start)
+        super().__init__(limits, iterates.objective, ledger, progress)
         self._iterates = iterates
         self.penalty = Penalty(np.zeros(start.values.size))
         start.merit = (0.0, start.fun, 0.0)

@@ -54,9 +54,11 @@ class Merit(abc.ABC, Generic[At, Line]):
 
     name: str
 
-    def __init__(self, limits: Safeguards, objective: Objective, ledger: Ledger, start: At) -> None:
+    def __init__(
+        self, limits: Safeguards, objective: Objective, ledger: Ledger, progress: Progress
+    ) -> None:
         self._limits, self._objective, self._ledger = limits, objective, ledger
-        self.progress = Progress(limits, objective, ledger, start.plain)
+        self.progress = progress
         self.info: Info = {}
 
     @abc.abstractmethod

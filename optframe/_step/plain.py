@@ -16,6 +16,7 @@ from optframe._model.safeguards import Safeguards, unit_free_cosine
 from optframe._step.creep import Window
 from optframe._step.merit import TURNED_CENTRAL, Merit, Move, stop_rule
 from optframe._step.plugins import Plugins
+from optframe._step.progress import Progress
 from optframe._values.arrays import Array, norm
 from optframe._values.direction import Direction
 from optframe._values.report import Event
@@ -36,9 +37,14 @@ class PlainMerit(Merit[Sample, Path]):
     name = "F"
 
     def __init__(
-        self, limits: Safeguards, objective: Objective, ledger: Ledger, start: Sample
+        self,
+        limits: Safeguards,
+        objective: Objective,
+        ledger: Ledger,
+        progress: Progress,
+        start: Sample,
     ) -> None:
-        super().__init__(limits, objective, ledger, start)
+        super().__init__(limits, objective, ledger, progress)
         self._window = Window(start)
 
     def checked(self, here: Sample, proposal: Direction, plugins: Plugins) -> Path | None:
