@@ -25,6 +25,7 @@ class Basis(NamedTuple):
         pinned: The coordinates that must not move: where more constraints meet than there is room
             for, leaving one of them would violate another.
         inward: For each coordinate at a limit, +1 or -1 for the way to leave it, and otherwise 0.
+        dependent: Whether a limit that was reached is left out, since it depends on the others.
     """
 
     rows: Indices
@@ -33,6 +34,7 @@ class Basis(NamedTuple):
     slacks: Array
     pinned: Mask
     inward: Array
+    dependent: bool
 
 
 def choose_basis(here: Iterate, box: Box | None) -> Basis:
@@ -79,7 +81,8 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
         pinned = (outward > 10 * cutoff).any(axis=0)
     slacks = (values - limits)[rows]
     slacks[(inward[rows] * slacks <= model.tolerances[rows]) | (lower == upper)[rows]] = 0.0
-    return Basis(rows, basic, limits[rows], slacks, pinned, inward[order] * (lower < upper)[order])
+    inward = inward[order] * (lower < upper)[order]
+    return Basis(rows, basic, limits[rows], slacks, pinned, inward, bool(left_out.size))
 
 
 def _independent(normals: Array, ranks: np.ndarray, preference: Array, cutoff: float) -> Indices:

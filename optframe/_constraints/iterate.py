@@ -21,8 +21,8 @@ from optframe._values.errors import UndefinedStart
 _CAP = 1e5
 # A row's ceiling is this many times its scale, at a point that violates no row by this share of it.
 _CEILING, _NEARLY = 10.0, 0.01
-# Constraints that conflict by less than this share of their scales are taken to agree.
-_LAST_DIGITS = 1e-9
+# Constraints that conflict by less than this share of their constants are taken to agree.
+_LAST_DIGITS = 2e-10
 
 
 class Iterate(Sample):
@@ -135,21 +135,27 @@ class Iterates:
 
     def allow_for_last_digits(self, at: Iterate) -> bool:
         """Whether the least violation is so slight that it is put down to rounded limits."""
-        if not (at.violations <= _LAST_DIGITS * at.model.scales + at.model.tolerances).all():
+        model, box = at.model, self.objective.box
+        # A row's own constant holds those digits. So may variables whose slopes are unknown.
+        constants = np.abs(model.jacobian @ at.x) + np.abs(at.values)
+        if box is not None and self.constraints.differenced:
+            constants += ~model.jacobian.any(axis=1) * np.abs(at.x)[box.lower == box.upper].sum()
+        if not (at.violations <= _LAST_DIGITS * constants + model.tolerances).all():
             return False
         self.constraints.noise = np.maximum(self.constraints.noise, 4 * at.violations)
         return self.linearize(at)
 
     def projected(self, here: Iterate) -> Iterate | None:
-        """The feasible point, if there is one, that a short Newton step leads to."""
-        if not (model := here.model).nearly_feasible:
-            return None
-        no_slope, guess = np.zeros(here.x.size), model.fallback.multipliers
-        step = quadratic.solve(no_slope, model.metric, model.rows, guess).step
-        x = onto_bounds(self.objective, here.x, here.x + step, model.sizes)
-        values = self.constraints.values(x)
-        if not (self.constraints.violations(values) <= model.tolerances).all():
-            return None
+        """The feasible point, if there is one, that a few steps with this Jacobian lead to."""
+        model, x, values, last = here.model, here.x, here.values, math.inf
+        no_slope, caps = np.zeros(x.size), model.rows.caps[: values.size]
+        while not ((violations := self.constraints.violations(values)) <= model.tolerances).all():
+            if not (size := float((violations / (model.tolerances + 1e-300)).max())) < last / 4:
+                return None
+            rows = self._rows(x, values, model.jacobian, model.scales, caps)
+            step = quadratic.solve(no_slope, model.metric, rows, model.fallback.multipliers).step
+            x, last = onto_bounds(self.objective, x, x + step, model.sizes), size
+            values = self.constraints.values(x)
         found = self.at(x, values)
         return found if found.fun < math.inf and self.linearize(found) else None
 
@@ -195,7 +201,9 @@ class Iterates:
         slopes = np.abs(jacobian) + self._bends
         sizes = variable_sizes(at.x, objective.learned.least_sizes, self._seen, jac, slopes)
         scales = np.abs(jacobian) @ sizes
-        tolerances = constraints.tolerances(at.values, scales, slopes @ sizes)
+        # A far origin must not magnify the curvature, so it counts across a guessed length alone.
+        bends = (slopes - np.abs(jacobian)) @ (np.minimum(sizes, 1.0) ** 2 / sizes)
+        tolerances = constraints.tolerances(at.values, scales, scales + bends)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)
         caps = np.fmin(caps, 1e300)
         caps[constraints.linear & (at.violations <= tolerances)] = math.inf
@@ -209,7 +217,7 @@ class Iterates:
             sizes=sizes,
             scales=scales,
             tolerances=tolerances,
-            rows=self._rows(at, jacobian, scales, caps),
+            rows=self._rows(at.x, at.values, jacobian, scales, caps),
             metric=self.curvature / sizes**2,
         )
         guess = np.zeros(len(model.rows.caps))
@@ -224,11 +232,11 @@ class Iterates:
         if np.isfinite(jacobian := self.constraints.jacobian(at.x)).all():
             at.jacobian = jacobian
 
-    def _rows(self, at: Iterate, jacobian: Array, scales: Array, caps: Array) -> Rows:
-        constraints, x = self.constraints, at.x
+    def _rows(self, x: Array, values: Array, jacobian: Array, scales: Array, caps: Array) -> Rows:
+        constraints = self.constraints
         box, longest = self.objective.box, self.objective.max_step
-        rounding = 4 * constraints.rounding(at.values, scales)
-        lower, upper = constraints.lower - at.values, constraints.upper - at.values
+        rounding = 4 * constraints.rounding(values, scales)
+        lower, upper = constraints.lower - values, constraints.upper - values
         rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
         return with_bounds(rows, x, box if longest is None else Box.around(x, longest, box))
 

@@ -15,7 +15,7 @@ from optframe._constraints.iterate import Iterate, Iterates
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.start import nearest_start
 from optframe._constraints.surface import Surface
-from optframe._curvature.diagnosis import diagnose
+from optframe._curvature.diagnosis import diagnose, slopes_are_real
 from optframe._curvature.noise import update_noise
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
@@ -35,7 +35,6 @@ class WholeSpace:
     objective: Objective
     origin: Sample
     active = 0
-    obstructed = False
 
     def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
         return self.objective.knowing(floor, lengths), self.origin
@@ -52,8 +51,11 @@ class WholeSpace:
     def slack_cost(self, sample: Sample) -> float:
         return 0.0
 
-    def pulls_off_a_limit(self, at: Sample) -> bool:
-        return False
+    def objection(self, at: Sample) -> Diagnosis | None:
+        return None
+
+    def explain(self, diagnosis: Diagnosis) -> Diagnosis:
+        return diagnosis
 
 
 class Problem(Generic[At]):
@@ -102,9 +104,13 @@ class Problem(Generic[At]):
         """Whether every constraint holds."""
         return True
 
-    def projected(self, at: At) -> At | None:
-        """The point itself if it is feasible, or else one that a short Newton step leads to."""
+    def projected(self, at: At, *, far: bool = False) -> At | None:
+        """The point itself if it is feasible, or else one close by, or even ``far``, that is."""
         return at
+
+    def may_creep(self, x: Array, first_x: Array) -> bool:
+        """Whether x has moved as it does in a curved valley, which no straight step can follow."""
+        return self.objective.may_creep(x, first_x)
 
     def surface(self, at: At) -> WholeSpace | Surface:
         """The surface of the constraints that are active at a point."""
@@ -179,9 +185,15 @@ class ConstrainedProblem(Problem[Iterate]):
         """Each to within its rounding or its noise."""
         return self.iterates.feasible(at)
 
-    def projected(self, at: Iterate) -> Iterate | None:
+    def projected(self, at: Iterate, *, far: bool = False) -> Iterate | None:
         """Slow steps along a curved constraint may never leave x quite on it."""
-        return at if self.feasible(at) else self.iterates.projected(at)
+        if self.feasible(at):
+            return at
+        return self.iterates.projected(at) if far or at.model.nearly_feasible else None
+
+    def may_creep(self, x: Array, first_x: Array) -> bool:
+        """A curved constraint is such a valley too."""
+        return bool(self.objective.learned.grown(x, first_x).any())
 
     def surface(self, at: Iterate) -> Surface:
         """Its coordinates are the slacks, and the variables that those leave free."""
@@ -196,6 +208,14 @@ class ConstrainedProblem(Problem[Iterate]):
         self.iterates.refine(at, gradient=False)
         if stuck or self.constraints.differenced:
             self.iterates.allow_for_noise(at)
+        # The multipliers rest on F's slopes across the surface, which the examination never tests.
+        objective, every = self.objective, np.ones(at.x.size, dtype=bool)
+        if objective.exact or not at.model.multipliers.any():
+            return
+        if not slopes_are_real(objective, at.plain, every):
+            update_noise(objective, at.plain)
+            objective.refine(at.plain)
+            self.iterates.linearize(at)
 
     def wrong_derivative(self, at: Iterate, *, gradient_too: bool) -> Diagnosis | None:
         """A Jacobian takes two calls to test. F's gradient takes many, so it waits for a cause."""
@@ -212,8 +232,15 @@ class ConstrainedProblem(Problem[Iterate]):
     def adopt(self, floor: Floor, lengths: Lengths) -> None:
         """They were measured on a surface, and do not hold off it."""
 
-    def lowest(self, below: Iterate) -> None:
-        """A point that is lower may owe that to its violation."""
+    def lowest(self, below: Iterate) -> Iterate | None:
+        """It must be lower by more than any violation that counts as none could explain."""
+        best, model = self.iterates.best, below.model
+        excused = 2 * float(np.abs(model.multipliers) @ model.tolerances)
+        excused += self.objective.cancellation(below.fun)
+        if best is None or not best.fun < below.fun - excused:
+            return None
+        usable = best.gradient_norm < math.inf or self.iterates.linearize(best)
+        return best if usable and self.feasible(best) else None
 
     def answer(self, here: Iterate, status: Status) -> Sample:
         """The point that a verdict is about, and otherwise the best feasible one, if any."""

@@ -194,6 +194,13 @@ class ConstraintRows:
                     return attrs.evolve(wrong, fault=Cause.WRONG_JACOBIAN)
         return None
 
+    def central_steps(self, x: Array) -> Array:
+        """Steps for central differences that are short enough for every nonlinear row."""
+        with self.calling():
+            steps = [own.checking_steps(own.sample(x))[0] for own in self._functions]
+        shortest: Array = np.min(steps, axis=0)
+        return shortest
+
     def measure_noise(self, x: Array, scales: Array) -> bool:
         """Measure the scatter in each row's values. True if any is far more than was known."""
         offset = self._objective.inward(

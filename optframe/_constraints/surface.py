@@ -19,10 +19,12 @@ from optframe._calls.box import Box
 from optframe._calls.calls import Setting
 from optframe._calls.sample import Sample
 from optframe._constraints.basis import choose_basis
+from optframe._constraints.flaws import flawed_row
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array, Mask, norm
+from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.errors import UndefinedStart
 from optframe._values.floor import Floor
 from optframe._values.layout import Layout
@@ -37,6 +39,8 @@ _LENIENCE = 1e-8
 _SHORT = 1e-3
 # A multiplier has the wrong sign if it accounts for more than this share of F's gradient.
 _WRONG_SIGN = 1e-4
+# A kink within so many difference steps spoils the Jacobian. A run may stall further from one.
+_STEPS_TO_A_KINK = 4.0
 
 
 class Surface:
@@ -93,6 +97,7 @@ class Surface:
         with contextlib.suppress(UndefinedStart):  # The examination reports the lack of a gradient.
             reduced.gradient(start)
         reduced.first_fun += fall
+        reduced.first_x = self.coordinates(whole.first_x + np.zeros(size))
         return reduced, start
 
     def coordinates(self, x: Array) -> Array:
@@ -114,9 +119,26 @@ class Surface:
         misses = (self.point(sample.x) or self.origin).values[basis.rows] - basis.limits
         return float(np.abs(misses * self.multipliers)[sample.x[basis.basic] == 0].sum())
 
-    def pulls_off_a_limit(self, at: Sample) -> bool:
-        """Whether a multiplier has the wrong sign, among those that the surface could not test."""
+    def objection(self, at: Sample) -> Diagnosis | None:
+        """Why the multipliers do not confirm a minimum that was found on the surface, if so."""
         assert isinstance(at, Iterate)
+        flaw = flawed_row(self._iterates, at, steps=_STEPS_TO_A_KINK)
+        return flaw or (self._unconfirmed() if self._pulls_off_a_limit(at) else None)
+
+    def explain(self, diagnosis: Diagnosis) -> Diagnosis:
+        """A fault that was found on the surface. F is not to blame for what the constraints do."""
+        for steps in (_STEPS_TO_A_KINK, _STEPS_TO_A_KINK**3):
+            if flaw := flawed_row(self._iterates, self.origin, steps=steps):
+                return flaw
+        own = diagnosis.fault is Cause.NO_MULTIPLIERS or self.obstructed
+        return self._unconfirmed() if own else diagnosis
+
+    def _unconfirmed(self) -> Diagnosis:
+        dependent = self.basis.dependent
+        return Diagnosis(Cause.DEPENDENT_GRADIENTS if dependent else Cause.NO_MULTIPLIERS)
+
+    def _pulls_off_a_limit(self, at: Iterate) -> bool:
+        """Whether a multiplier has the wrong sign, among those that the surface could not test."""
         basis, model = self.basis, at.model
         if not basis.pinned.any():
             return False

@@ -9,7 +9,7 @@ from optframe._curvature.noise import probe_direction, two_sided, update_noise
 from optframe._curvature.slope_probe import SHRINK, SlopeProbe, locate_mismatch, probe_slope
 from optframe._derivatives.hessian_differences import GRADIENT_RTOL
 from optframe._derivatives.objective import Objective
-from optframe._values.arrays import Array, norm
+from optframe._values.arrays import Array, Mask, norm, unequal_weights
 from optframe._values.diagnosis import Cause, Diagnosis
 
 # A gradient is not called wrong if its error moves x by less than this share, as that of a user's
@@ -17,6 +17,8 @@ from optframe._values.diagnosis import Cause, Diagnosis
 _HARMLESS = 2e-6
 # Nor is one that is out by what rounding does to a forward difference, as a share of F.
 _FORWARD_ERROR = 5e-8
+# Differenced slopes serve a verdict if they are good to this share.
+_SLOPE_RTOL = 1e-3
 
 
 def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagnosis:
@@ -42,6 +44,15 @@ def diagnose(objective: Objective, sample: Sample, *, look_aside: bool) -> Diagn
     if found.fault is None and (bounds := sample.point.bounds) is not None and bounds.held.any():
         probe = probe_slope(objective, sample, np.where(bounds.held, 0.0, direction))
     return Diagnosis(Cause.UNDEFINED, safety=0.0) if probe is None else found
+
+
+def slopes_are_real(objective: Objective, sample: Sample, moving: Mask) -> bool:
+    """Whether one more value of F bears out its differenced slopes along some variables."""
+    steps = moving * unequal_weights(moving.size) * objective.steps(sample, 2)
+    probe = objective.nearby(sample, objective.inward(sample.x, steps))
+    terms = objective.gradient(sample) * (probe.x - sample.x)
+    miss = abs(probe.fun - sample.fun - float(terms.sum()))
+    return miss <= _SLOPE_RTOL * float(np.abs(terms).sum()) + objective.cancellation(sample.fun)
 
 
 def _aside(

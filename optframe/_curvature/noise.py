@@ -12,14 +12,16 @@ from optframe._values.arrays import Array, unequal_weights
 NODES = np.arange(1, 8) + 0.4 * np.sin(np.arange(7) ** 2)
 # The relative spacings between which noise is looked for.
 _FINEST, _COARSEST = 1e-10, 1e-2
+# The finest spacing must be dozens of roundings of x, so it is taken of at least this share of x.
+_LEAST = 1e-4
 # Noise of more than so many roundings is measured again, at a spacing this many times as wide.
 _ULPS, _WIDER = 1e3, 300.0
 
 
-def probe_direction(objective: Objective, sample: Sample) -> Array:
-    """A downhill direction that moves every variable by about its own size."""
+def probe_direction(objective: Objective, sample: Sample, change: float | None = None) -> Array:
+    """A downhill direction that moves every variable by about its own extent."""
     downhill = 1.0 if sample.jac is None else np.where(sample.jac > 0, -1.0, 1.0)
-    direction: Array = downhill * unequal_weights(sample.x.size) * objective.sizes(sample.x)
+    direction: Array = downhill * unequal_weights(sample.x.size) * objective.extents(sample, change)
     return direction
 
 
@@ -35,6 +37,7 @@ def measure_noise(objective: Objective, sample: Sample) -> float:
     """The standard deviation of F about a smooth curve, near ``sample``. Costs 7 or so calls."""
     # Uphill, since a kink that stopped the descent lies on the other side.
     direction = -probe_direction(objective, sample)
+    direction = np.copysign(np.maximum(np.abs(direction), _LEAST * np.abs(sample.x)), direction)
     spacing = max(_FINEST, 10 * objective.floor.eps)
     rises = _table(objective, sample, spacing * direction)
     if np.unique(rises).size > NODES.size // 2:

@@ -16,7 +16,7 @@ from optframe._values.arrays import Array
 # The scale that matters: a change in F by this share of |F| or of its fall, whichever is less. That
 # is wider than a dip, and narrower than the well itself.
 _SCALE = 0.25
-# It is looked for between these relative changes in x.
+# It is looked for between these shares of the variables' extents.
 _WIDEST, _NARROWEST = 3e-2, 1e-6
 # The relative error within which a parabola shows that F is smooth.
 _PARABOLIC = 0.02
@@ -74,7 +74,8 @@ def _table(objective: Objective, here: Sample, offset: Array) -> tuple[float, bo
 def _wide_offset(objective: Objective, here: Sample, fall: float) -> Array | None:
     """An offset across which F changes on the scale that matters, or None if that is tiny."""
     wanted = _SCALE * min(abs(here.fun), fall)
-    offset, width = two_sided(objective, here, -_WIDEST * probe_direction(objective, here)), _WIDEST
+    direction = probe_direction(objective, here, wanted)
+    offset, width = two_sided(objective, here, -_WIDEST * direction), _WIDEST
     if not (wanted > 1e-12 * fall and offset.any()):
         return None
     while width > _NARROWEST:

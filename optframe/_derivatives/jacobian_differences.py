@@ -28,6 +28,8 @@ _VISIBLE = 4.0
 _FEW = 50
 # At most so many soft directions are differenced again, across this share of the lengths.
 _MOST_SHARPENED, _SHARPENING = 3, 1e-2
+# That step grows by this factor until the change across it is so many times its error.
+_LONGER, _CLEAR = 30.0, 300.0
 
 
 class JacobianDifferences:
@@ -101,18 +103,9 @@ class JacobianDifferences:
         images, helped = basis @ of.matrix.T, False
         outputs = _Residuals(self, objective, at, residuals, evaluate)
         for index in np.flatnonzero(soft)[-_MOST_SHARPENED:]:
-            length = _SHARPENING / (np.abs(basis[index]) / outputs.lengths()).max()
-            offset = (
-                at.x + min(length, objective.room_along(at.x, basis[index]) / 2) * basis[index]
-            ) - at.x
-            ahead, behind = evaluate([at.x + offset, at.x - offset])
-            error = outputs.resolution() / _VISIBLE + norm(ahead + behind - 2 * residuals)
-            if 0 < error < norm(offset * of.errors):
-                basis[index], images[index], helped = (
-                    offset / error,
-                    (ahead - behind) / 2 / error,
-                    True,
-                )
+            found = _along(objective, outputs, basis[index], of.errors)
+            if found is not None:
+                (basis[index], images[index]), helped = found, True
         return of.sharpened(free, basis, images) if helped else None
 
     def surprise(
@@ -126,6 +119,28 @@ class JacobianDifferences:
         miss = norm(evaluate([ahead])[0] - residuals - of.matrix.dot(offset))
         errors = outputs.errors(offset, 1)() + of.errors
         return miss and miss / (norm(errors * offset) or 1e-300)
+
+
+def _along(
+    objective: Objective, outputs: "_Residuals", vector: Array, errors: Array
+) -> tuple[Array, Array] | None:
+    """A step along a direction and its image, whose error is 1. None if the columns do as well.
+
+    An image that is lost in rounding is measured further out, while the residuals stay linear.
+    """
+    x, rounding, found = outputs.x, outputs.resolution() / _VISIBLE, None
+    longest = min(objective.room_along(x, vector) / 2, 1 / objective.relative(x, vector))
+    length = min(_SHARPENING / (np.abs(vector) / outputs.lengths()).max(), longest)
+    while True:
+        offset = (x + length * vector) - x
+        ahead, behind = outputs.at([x + offset, x - offset])
+        image, error = (ahead - behind) / 2, rounding + norm(ahead + behind - 2 * outputs.values)
+        if not 0 < error < norm(offset * errors):
+            return found
+        found = offset / error, image / error
+        if norm(image) > _CLEAR * error or error > _LONGER * rounding or length > longest / 2:
+            return found
+        length = min(_LONGER * length, longest)
 
 
 class _Residuals:

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optframe._calls.calls import LARGE
-from optframe._values.arrays import Array
+from optframe._values.arrays import Array, Mask
 from optframe._values.floor import Floor
 
+FAR = 10.0
+"""A variable has come far if its magnitude has changed by this factor."""
 LONGEST = 0.1
 """No difference step is longer than this share of its variable's length."""
 # Nor is one shorter than so many roundings of its variable.
@@ -26,6 +28,8 @@ _MOST_OFFSET = 1e4
 _NOISE_LEVELS = 1e4
 # A guess may make a variable's size at most this many times its length.
 _WIDEST = 1e3
+# A variable's extent is at most this many times its length, and at least this share of its size.
+_LENGTHS, _LEAST_EXTENT = 30.0, 1e-6
 
 
 def difference_steps(x: Array, lengths: Array, precision: Array, order: int, eps: float) -> Array:
@@ -43,6 +47,11 @@ def scale_of(fun: float, fall: float, floor: Floor) -> float:
     """The change in F across which it may take another shape. That is usually its own value."""
     least = max(floor.eps * floor.x_curvature, _SHARE_OF_FALL * min(fall, floor.x_curvature))
     return min(abs(fun), max(fall, abs(fun) / _MOST_OFFSET)) + least + _NOISE_LEVELS * floor.noise
+
+
+def shrunk(x: Array, first_x: Array) -> Mask:
+    """The variables that have come far towards 0."""
+    return FAR * np.abs(x) < np.abs(first_x)
 
 
 def compact(vector: Array) -> Array:
@@ -89,6 +98,19 @@ class Lengths(NamedTuple):
     def sizes(self, x: Array) -> Array:
         """Each variable's magnitude, unless it is near zero."""
         return np.maximum(np.abs(x), self.least_sizes)
+
+    def grown(self, x: Array, first_x: Array, factor: float = FAR) -> Mask:
+        """The variables that are more than ``factor`` times the size that they began with."""
+        grown: Mask = np.abs(x) > factor * np.maximum(np.abs(first_x), self.typical)
+        return grown
+
+    def extents(self, x: Array, first_x: Array | float, scale: float) -> Array:
+        """The sizes, unless both the measured lengths and the way from ``first_x`` are far less.
+
+        The lengths alone would not do, since the curvature at a kink makes them vanish.
+        """
+        sizes, seen = self.sizes(x), np.maximum(self.measured(x, scale), np.abs(x - first_x))
+        return np.clip(_LENGTHS * seen, _LEAST_EXTENT * sizes, sizes)
 
     def measured(self, x: Array, scale: float) -> Array:
         """The distance across which each variable changes F by ``scale``, up to its size."""

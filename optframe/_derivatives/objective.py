@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
-from optframe._calls.calls import Calls, Setting
+from optframe._calls.calls import LARGE, Calls, Setting
 from optframe._calls.residual_function import half_square
 from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
@@ -59,6 +59,7 @@ class Objective(Calls):
         from_values: Whether it is differenced from F's values, and so cannot see below their floor.
         lower_limit: A value that F is known never to fall below.
         first_fun: The F from which its fall is measured.
+        first_x: The start, unless the problem is too large to keep it.
         learned: What is known of the variables' lengths.
     """
 
@@ -69,6 +70,7 @@ class Objective(Calls):
     def __init__(self, source: Source, start: Array, setting: Setting) -> None:
         super().__init__(source, setting)
         self.learned = Lengths.guessed(start, scaled=setting.scale is not None)
+        self.first_x: Array | float = start.copy() if start.size <= LARGE else 0.0
         self.hessians: CheckedHessians | None = None
         self.providers: list[object] = []
         self.noise_measured_at: Sample | None = None
@@ -184,6 +186,14 @@ class Objective(Calls):
         """An estimate of Newton's step, if there is one that costs no call."""
         return None
 
+    def may_creep(self, x: Array, first_x: Array) -> bool:
+        """Whether ``refitted`` may lead past the valley along which x has come from ``first_x``."""
+        return False
+
+    def refitted(self, sample: Sample, movable: Mask) -> Sample:
+        """The lowest point that F's structure leads to at once, by the ``movable`` variables."""
+        return sample
+
     def refine(self, sample: Sample) -> bool:
         """Make the gradient at ``sample`` more accurate, if it needs that. True if it was done."""
         return False
@@ -297,6 +307,14 @@ class Objective(Calls):
     def lengths(self, at: Sample | Point) -> Array:
         """The distance over which each variable matters: its size, unless it was measured."""
         return self.learned.measured(at.x, self.scale_at(at.fun))
+
+    def extents(self, at: Sample, change: float | None = None) -> Array:
+        """What a probe moves each variable by a share of.
+
+        That is its size, unless F makes this ``change`` far sooner. By default it is F's range.
+        """
+        change = abs(at.fun) + self._fall(at.fun) if change is None else change
+        return self.learned.extents(at.x, self.first_x, change)
 
     def digit_scales(self, at: Sample | Point) -> Array:
         """What a variable's digits are counted in: its magnitude, or its length if that is more."""

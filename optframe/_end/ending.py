@@ -33,7 +33,7 @@ from optframe._end.limits import Limits
 from optframe._end.polish import polish
 from optframe._end.trigger import Alarm, Past, PromiseTrigger, StepTrigger
 from optframe._examine.answers import Fault, Lower, Minimum, Way
-from optframe._examine.rule import examine
+from optframe._examine.rule import examine, look_ahead
 from optframe._examine.site import Known
 from optframe._examine.tolerance import Tolerance
 from optframe._model.ledger import Ledger
@@ -45,7 +45,8 @@ from optframe._values.state import State
 from optframe._values.status import Ending, Status, out_of_iterations
 
 # F is tested after so many disagreements between its values and its slopes, and the constraints'
-# Jacobians after so many steps. Each later test waits until that count has trebled.
+# Jacobians after so many steps, when the run also looks ahead. Each later test waits until that
+# count has trebled.
 _DISAGREEMENTS, _FIRST_TEST, _RARER = 3, 20, 3
 # A run goes on from so many examinations in a row that gain nothing, if they find no cause.
 _MOST_FUTILE, _UNEXPLAINED = 3, (Cause.NO_DESCENT, Cause.NO_MULTIPLIERS)
@@ -57,6 +58,7 @@ _EVENTS = {
     Way.NEWTON: Event("adjustment", "measured curvature gave a Newton step"),
     Way.SURVEY: Event("adjustment", "F fell along a direction of negative or no curvature"),
     Way.ORIGIN: Event("adjustment", "variables that were vanishing along with F were set to 0"),
+    Way.AHEAD: Event("restart", "the steps were creeping, and F was lower far ahead"),
     Way.TREND: Event("restart", "F is rough or noisy, so its trend was followed"),
 }
 
@@ -98,7 +100,7 @@ class Termination:
         self._problem, self._ledger, self._progress = problem, ledger, progress
         self._trigger, self._state, self._restore = trigger, state, restore
         self._next_doubt, self._next_test = _DISAGREEMENTS, _FIRST_TEST
-        self._past = Past(start.fun)
+        self._next_look, self._past = _FIRST_TEST, Past(start.fun)
 
     def decide(
         self, here: Sample, limits: Limits, stalled: bool, waiting: Waiting | None
@@ -155,6 +157,8 @@ class Termination:
     def _review(self, here: Sample, allowed: float | None, stalled: bool, last: bool) -> Decision:
         """Examine the point if the run is stuck, looks done, or has cause to doubt F."""
         problem, progress = self._problem, self._progress
+        if progress.steps >= self._next_look and not last and (ahead := self._look_ahead(here)):
+            return ahead
         alarm = self._trigger.alarm(here, allowed, stalled, self._past)
         doubted = alarm is None and progress.disagreements >= self._next_doubt and not last
         if not (alarm or doubted or progress.steps >= self._next_test):
@@ -173,6 +177,17 @@ class Termination:
                 return self._act_on(found, here, stuck=stuck)
             wrong = problem.wrong_derivative(here, gradient_too=False)
         return None if wrong is None else self._stop(here, Fault.of(problem.objective, here, wrong))
+
+    def _look_ahead(self, here: Sample) -> Decision:
+        """A run that has taken many steps may be creeping. One that was is looked at again soon."""
+        problem, progress = self._problem, self._progress
+        found = None
+        if problem.may_creep(here.x, progress.first_x):
+            with problem.objective.probing(here.x):
+                at = problem.projected(here, far=True)
+                found = at and look_ahead(problem, at, self._known(at, suspect=False))
+        self._next_look = progress.steps + 1 if found else _RARER * progress.steps
+        return self._act_on(found, here, stuck=False) if found else None
 
     def _gradient_is_out(self, here: Sample) -> bool:
         """Values and slopes keep disagreeing. Differences are fitted to any noise instead."""

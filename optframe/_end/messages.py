@@ -21,10 +21,14 @@ NO_STEP = "No step lowers F, at a point that is not shown to be a minimum."
 NONE_FEASIBLE = "No feasible point was found."
 LAGRANGIAN = "Under constraints, the gradient is that of the Lagrangian."
 FLOOR = "x is as close to a minimum as the noise in F lets it be found."
+_UNCONFIRMED = (
+    "No step lowers F within the constraints, but their multipliers do not confirm a minimum."
+)
 _FIXED = {
-    Cause.NO_MULTIPLIERS: (
-        "No step lowers F within the constraints, but their multipliers do not confirm a minimum. "
-        "The gradients of the active constraints may depend on each other here. Try another start."
+    Cause.NO_MULTIPLIERS: f"{_UNCONFIRMED} Try another start.",
+    Cause.DEPENDENT_GRADIENTS: (
+        f"{_UNCONFIRMED} The gradients of the active constraints and bounds depend on each other "
+        "here. Drop any that repeats the others, or try another start."
     ),
     Cause.CONSTANT: (
         "F does not change at all near this point, so there is no slope to follow. Check that F "
@@ -77,6 +81,16 @@ def fault(diagnosis: Diagnosis, decrease: float) -> str:
         return (
             f"F looks non-smooth here: {diagnosis.detail} across a kink or a step. Smooth it "
             "(sqrt(t**2 + 1e-8) for abs(t), say), or use a non-smooth method."
+        )
+    if diagnosis.fault is Cause.KINKED_CONSTRAINT:
+        return (
+            f"The constraint {diagnosis.detail} looks non-smooth here: its slope jumps across a "
+            "kink. Write it as several smooth constraints, as -1 <= t <= 1 stands for abs(t) <= 1."
+        )
+    if diagnosis.fault is Cause.VANISHING_GRADIENT:
+        return (
+            f"The gradient of the constraint {diagnosis.detail} vanishes here, so it cannot show "
+            "whether x is a minimum. Write it in another form, or try another start."
         )
     if diagnosis.fault is Cause.WRONG_GRADIENT:
         return (
@@ -208,7 +222,7 @@ def not_restored(constraints: ConstraintRows, here: Iterate) -> str:
     rows = np.flatnonzero(here.violations > here.model.tolerances).tolist()
     return (
         f"No step brings x closer to {_listed(constraints.name, rows)}, and the violation is still "
-        f"{here.violations.max():.3g}. Check that the constraints are smooth, or try another start."
+        f"{here.violations.max():.3g}. Try another start."
     )
 
 

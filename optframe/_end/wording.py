@@ -74,7 +74,7 @@ def _of_minimum(problem: Problem[Any], at: Sample, found: Minimum, ledger: Ledge
 def _of_fault(found: Fault, ledger: Ledger) -> Ending:
     cause, message = found.cause, messages.fault(found.diagnosis, found.decrease)
     wrong = cause in (Cause.WRONG_GRADIENT, Cause.WRONG_JACOBIAN)
-    if not_smooth := wrong or cause in (Cause.KINK, Cause.UNDEFINED):
+    if not_smooth := wrong or cause in (Cause.KINK, Cause.KINKED_CONSTRAINT, Cause.UNDEFINED):
         ledger.violation(ledger.smooth, found.diagnosis.safety, message)
     if cause is Cause.FUNNEL:
         ledger.violation(ledger.bounded_below, 0.0, message)

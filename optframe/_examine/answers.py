@@ -44,6 +44,7 @@ class Way(enum.Enum):
     SURVEY = enum.auto()
     ORIGIN = enum.auto()
     TREND = enum.auto()
+    AHEAD = enum.auto()
 
 
 @attrs.frozen(eq=False, kw_only=True)

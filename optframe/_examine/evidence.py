@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from optframe._curvature.diagnosis import diagnose
+from optframe._curvature.diagnosis import diagnose, slopes_are_real
 from optframe._curvature.measure import measure_curvature
 from optframe._curvature.noise import update_noise
 from optframe._curvature.roughness import update_roughness
@@ -68,11 +68,19 @@ def is_constant(site: Site, model: Model, flat: int) -> bool:
 def _bears_out(site: Site, model: Model) -> bool:
     """Whether F agrees with its model: close up and, if this may be the answer, further off."""
     objective = site.objective
-    if not model.consistent:
+    if not (model.consistent and _held_slopes_are_real(site, model)):
         return False
     if model.smooth or model.decrease > SMALL * objective.scale_at(site.here.fun):
         return True
     return objective.floor.rough or not _is_rough(site, effort=0)
+
+
+def _held_slopes_are_real(site: Site, model: Model) -> bool:
+    """Whether F rises off the bounds as its differences say. Unmeasured noise gives any slope."""
+    objective, here, box = site.objective, site.here, site.objective.box
+    if objective.exact or box is None or not (held := ~model.free & (box.lower < box.upper)).any():
+        return True
+    return slopes_are_real(objective, here, held)
 
 
 def _is_rough(site: Site, *, effort: int) -> bool:

@@ -20,6 +20,8 @@ FIRST_TRIAL = 0.1
 _MOST_TRIALS, _MOST_CORRECTIONS, _MOST_EXTENSIONS = 8, 4, 40
 # A valley that is lost at so many shorter trials is not looked for again.
 _VALLEY_TRIALS = 3
+# A trial across which F is level is lengthened by a factor between these.
+_WORTH_LENGTHENING, _LENGTHENING = 10.0, 100.0
 
 
 class Shape(enum.Enum):
@@ -82,6 +84,8 @@ class Profiles:
             ahead, behind = rises
             if shape is None and ahead <= self.no_rise:
                 shape = Shape.LEVEL
+                if (lower := self._further_out(length * downhill)) is not None:
+                    return lower
             if math.isfinite(ahead):
                 shape = shape or Shape.RISING
                 if math.isfinite(behind) and not objective.exact:
@@ -98,6 +102,25 @@ class Profiles:
                 at_edge = ahead == math.inf and self._worth(-slope * FIRST_TRIAL, FIRST_TRIAL)
                 return Shape.BLOCKED if at_edge else shape or Shape.RISING
         return Shape.LEVEL if shape is Shape.LEVEL else Shape.BLOCKED
+
+    def _further_out(self, offset: Array) -> Sample | None:
+        """A lower point, if F was level only because a trial was short.
+
+        A size below 1 may be a guess from a tiny start. So the trial is lengthened until F changes,
+        or until the rounding of larger terms would hide that.
+        """
+        objective, x = self.objective, self.here.x
+        curvature = np.fmax(objective.learned.curvature, 0.0)
+        longest = FIRST_TRIAL * np.maximum(np.abs(x), 1.0)
+        while (room := float((longest / np.abs(offset)).min())) > _WORTH_LENGTHENING:
+            offset = offset * min(room, _LENGTHENING)
+            if objective.floor.eps * float(np.sum(curvature * offset**2)) > self.least_gain:
+                break
+            if isinstance(rises := self._rises(offset), Sample):
+                return rises
+            if not rises[0] <= self.no_rise:
+                break
+        return None
 
     def _worth(self, gain: float, length: float) -> bool:
         """A singular minimum of 0 offers a share of F for ever, at shorter and shorter steps."""
@@ -150,14 +173,16 @@ class Profiles:
         """Treble a step for as long as F keeps falling."""
         objective, here = self.objective, self.here
         resolution = self.objective.floor.resolution(here.fun)
+        steady = True
         for _ in range(_MOST_EXTENSIONS if trial.fun < self.reference - resolution else 0):
             offset = 3 * (trial.x - here.x)
-            # Beyond x's own size, only a real gain is worth the distance.
-            if objective.relative(here.x, offset) > 1 and not self.is_lower(trial):
+            # Beyond x's own size, only a real gain or a steady slope is worth the distance.
+            if objective.relative(here.x, offset) > 1 and not (steady or self.is_lower(trial)):
                 break
             farther = objective.nearby(here, offset)
             if not farther.fun < trial.fun - resolution:
                 break
             self.site.known.horizon.watch(farther)
+            steady = 2 < (here.fun - farther.fun) / (here.fun - trial.fun) < 4
             trial = farther
         return trial

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import attrs
+import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._constraints.problem import Problem
@@ -13,11 +14,13 @@ from optframe._examine.evidence import Evidence, is_constant, measure
 from optframe._examine.newton import Reached
 from optframe._examine.profile import Profiles
 from optframe._examine.remaining import remaining
+from optframe._examine.second_try import beyond_the_steps
 from optframe._examine.shortcuts import at_origin, down_trend, noise_limited
 from optframe._examine.site import Known, Site
-from optframe._examine.survey import Survey, survey, survey_ahead
+from optframe._examine.survey import Survey, second_try, survey, survey_ahead
 from optframe._examine.tolerance import Tolerance
 from optframe._values.diagnosis import Cause, Diagnosis
+from optframe._values.status import Halt, Status
 
 _NO_MULTIPLIERS = Diagnosis(Cause.NO_MULTIPLIERS)
 
@@ -42,6 +45,16 @@ def examine(
     return _examine(site, suspect=known.suspect)
 
 
+def look_ahead(problem: Problem[Any], x: Sample, known: Known) -> Lower | None:
+    """A point far below a feasible one, for a run that may be creeping. It gives no verdict."""
+    site = Site.at(problem, x, known, Tolerance())
+    if site.here.gradient_norm == math.inf or (lower := beyond_the_steps(site)) is None:
+        return None
+    if not np.isfinite(site.objective.gradient(lower)).all():
+        return None
+    return found if isinstance(found := _lower(site, Way.AHEAD, lower), Lower) else None
+
+
 def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
     # 2. Measure the curvature. If F is suspect, first measure its floor and test its gradient.
     if isinstance(evidence := measure(site, suspect=suspect), Diagnosis):
@@ -63,6 +76,8 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
 
         # 4. Follow, by F's values, each direction that the model cannot vouch for.
         around = survey(Profiles(site, model, reached))
+    if around.lower is None and (around.flat or around.runaway is not None):
+        around = around._replace(lower=second_try(Profiles(site, model, reached)))
     if around.lower is not None:
         if (lowest := objective.lowest(site.here)) is None:  # It has no gradient there.
             return _fault(site, Diagnosis(Cause.UNDEFINED, safety=0.0), stuck=True)
@@ -110,8 +125,11 @@ def _minimum(
             return _lower(site, Way.NEWTON, reached.at, reached.change, reached.decrease)
         left = left._replace(decrease=left.decrease - reached.change)
         reached = reached._replace(at=site.here, change=0.0)
-    if (at := surface.lift(reached.at)) is None or surface.pulls_off_a_limit(at):
+    if (at := surface.lift(reached.at)) is None:
         return _fault(site, _NO_MULTIPLIERS)
+    if objection := surface.objection(at):
+        return Fault.of(site.objective, surface.origin, objection)
+    _require_bounded(site)
     return Minimum(
         at=at,
         change=reached.change,
@@ -127,6 +145,12 @@ def _minimum(
         evidence=evidence,
         reached=reached,
     )
+
+
+def _require_bounded(site: Site) -> None:
+    lowest = site.problem.best or site.surface.origin
+    if site.known.horizon.lost_in_rounding(lowest, site.objective.floor):
+        raise Halt(Status.UNBOUNDED)
 
 
 def _lower(
@@ -146,7 +170,8 @@ def _fault(
     problem, at = site.problem, site.surface.origin
     if diagnosis.fault is Cause.WRONG_GRADIENT and site.surface.active:
         diagnosis = problem.wrong_derivative(at, gradient_too=True) or _NO_MULTIPLIERS
-    elif site.surface.obstructed:
-        diagnosis = _NO_MULTIPLIERS
+    if diagnosis.fault not in (Cause.TOO_FAR, Cause.WRONG_GRADIENT, Cause.WRONG_JACOBIAN):
+        diagnosis = site.surface.explain(diagnosis)
+    _require_bounded(site)
     measured = Measured.of(site.objective, at)
     return Fault(at=at, diagnosis=diagnosis, measured=measured, decrease=decrease, stuck=stuck)

@@ -10,13 +10,13 @@ from optframe._calls.calls import LARGE
 from optframe._calls.sample import Sample
 from optframe._examine.newton import converges
 from optframe._examine.plateau import (
-    beyond_plateau,
     far_along,
     levels_off,
     lone_runaway,
     towards_infinity,
 )
 from optframe._examine.profile import FIRST_TRIAL, Profiles, Shape
+from optframe._examine.second_try import across_decades
 from optframe._examine.tolerance import ACCURACY, NEAR
 from optframe._values.arrays import Array, unequal_weights
 from optframe._values.quadratic_model import Axis
@@ -59,23 +59,39 @@ def survey(profiles: Profiles) -> Survey:
         flat += [axis.vector] * (shape is Shape.LEVEL)
         # The slope along Newton's own step is explained already.
         blocked |= shape is Shape.BLOCKED and not any(axis is own for own in unfinished)
+    for axis in _mixtures(profiles, flat):
+        if isinstance(lower := profiles.follow(axis), Sample):
+            return Survey(lower=lower)
     # At F = 0, a slope may be all error.
     blocked &= not thresholds.vanished
     soft = [*profiles.model.weak, *unfinished]
-    if not (flat or soft) or profiles.objective.floor.noise > _TOO_NOISY * profiles.site.fall:
-        return Survey(blocked=blocked)
+    if not (flat or soft) or profiles.objective.floor.noise > _too_noisy(profiles):
+        return Survey(flat=tuple(flat), blocked=blocked)
 
     found = levels_off(profiles, flat) if flat else None
     found = lone_runaway(profiles, soft) if found is None else found
     if found is None and flat:
         found = far_along(profiles, flat)
-        found = beyond_plateau(profiles) if found is None else found
     return Survey(flat=tuple(flat), blocked=blocked) if found is None else _on_plateau(found)
+
+
+def _too_noisy(profiles: Profiles) -> float:
+    return _TOO_NOISY * profiles.site.fall + profiles.objective.rounding(profiles.here.fun)
 
 
 def survey_ahead(profiles: Profiles) -> Survey | None:
     """The survey if x is on its way to infinity, where Newton's steps would only follow it."""
     return None if (found := towards_infinity(profiles)) is None else _on_plateau(found)
+
+
+def second_try(profiles: Profiles) -> Sample | None:
+    """A lower point beyond the plateau or the valley in which x has come to rest."""
+    objective, here = profiles.objective, profiles.here
+    if profiles.reached.thresholds.vanished:
+        return None
+    curvature = objective.learned.curvature  # It is one NaN if the variables were not probed.
+    idle = ~(curvature * here.x**2 > profiles.no_rise) & bool(np.ndim(curvature))
+    return across_decades(profiles.site, here, idle & profiles.model.free, profiles.least_gain)
 
 
 def _on_plateau(found: Sample | Array) -> Survey:
@@ -97,6 +113,15 @@ def _downhill(profiles: Profiles) -> Iterator[Axis]:
         slopes = vectors @ profiles.here.point.jac
         if FIRST_TRIAL * np.abs(slopes).sum() > profiles.least_gain:
             yield _axis(profiles, -slopes @ vectors)
+
+
+def _mixtures(profiles: Profiles, flat: list[Array]) -> Iterator[Axis]:
+    """F may be level along each of three axes and yet fall between them, as x y z does at 0."""
+    if len(flat) > 2:
+        weights = unequal_weights(len(flat))
+        yield _axis(profiles, weights @ np.array(flat))
+        weights[0] *= -1
+        yield _axis(profiles, weights @ np.array(flat))
 
 
 def _unfinished(profiles: Profiles) -> Iterator[Axis]:

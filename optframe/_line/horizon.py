@@ -10,6 +10,7 @@ from optframe._calls.sample import Sample
 from optframe._derivatives.objective import Objective
 from optframe._model.safeguards import Safeguards
 from optframe._values.arrays import Array, norm
+from optframe._values.floor import Floor
 from optframe._values.status import Halt, Status
 
 Watch: TypeAlias = Callable[[Sample, float], object]
@@ -17,6 +18,7 @@ Watch: TypeAlias = Callable[[Sample, float], object]
 
 # The core's own first trial goes at most this many times as far as the longest step so far.
 _REACH = 2.0
+_HALF_THE_DIGITS = 1e8
 
 
 def first_stride(x: Array) -> float:
@@ -31,18 +33,23 @@ def cautious(objective: Objective, here: Sample, vector: Array, longest: float) 
 
 
 class Horizon(NamedTuple):
-    """The ``depth`` below ``top``, and the ``radius``, beyond which F counts as unbounded."""
+    """The ``depth`` below ``top``, and the ``radius``, beyond which F counts as unbounded.
+
+    ``size`` and ``slope`` are those of x and F at the start.
+    """
 
     top: float
     depth: float
     radius: float
+    size: float
+    slope: float
 
     @classmethod
     def around(cls, start: Sample, limits: Safeguards) -> "Horizon":
         """For a run from ``start``."""
         size = max(1.0, norm(start.x))
         depth = limits.max_fall * max(1.0, abs(start.fun), start.gradient_norm * size)
-        return cls(start.fun, depth, limits.max_distance * size)
+        return cls(start.fun, depth, limits.max_distance * size, size, start.gradient_norm)
 
     def safety(self, sample: Sample, at_most: float = math.inf) -> float:
         """The ratio to the nearer limit, which is below 1 beyond it. ``at_most`` bounds |x|."""
@@ -51,6 +58,13 @@ class Horizon(NamedTuple):
         if far < 1:
             far = self.radius / (float(np.abs(sample.x).max()) or 1.0)
         return deep if deep < far else far
+
+    def lost_in_rounding(self, lowest: Sample, floor: Floor) -> bool:
+        """Whether F has fallen with x, on and on, until its terms cancel in half their digits."""
+        fall, error = self.top - lowest.fun, floor.eps * floor.x_curvature + floor.noise
+        grown = float(np.abs(lowest.x).max()) > _HALF_THE_DIGITS * self.size
+        steady = fall > _HALF_THE_DIGITS * self.slope * self.size / 100
+        return grown and steady and _HALF_THE_DIGITS * error > fall
 
     def watch(self, sample: Sample, distance: float = 0.0) -> None:
         """Halt if a point lies beyond."""

@@ -91,7 +91,7 @@ class Snapshots:
             history=None if records is None else self._history(records),
             covariance=covariance,
             stderr=stderr,
-            **self._under_constraints(descent, sample),
+            **self._under_constraints(descent, sample, ending),
         )
 
     def answer(self, descent: Descent | None, ending: Ending) -> Sample:
@@ -100,7 +100,9 @@ class Snapshots:
         assert best is not None
         return best if descent is None else descent.problem.answer(descent.here, ending.status)
 
-    def _under_constraints(self, descent: Descent | None, sample: Sample) -> dict[str, Any]:
+    def _under_constraints(
+        self, descent: Descent | None, sample: Sample, ending: Ending
+    ) -> dict[str, Any]:
         """The fields of a result that tell of the constraints."""
         if self.constraints is None:
             return {}
@@ -108,7 +110,8 @@ class Snapshots:
         violations = self.constraints.first_violations
         if isinstance(sample, Iterate):
             violations = sample.violations
-            if sample.gradient_norm < math.inf and sample.model.nearly_feasible:
+            usable = sample.gradient_norm < math.inf and ending.status is not Status.INFEASIBLE
+            if usable and sample.model.nearly_feasible:
                 multipliers = sample.model.reached_multipliers()[: multipliers.size]
         elif descent is not None:  # The run has reached no constraint.
             multipliers[:] = 0.0

@@ -51,9 +51,19 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
         return None
     # S is taken at the minimum. The part of r that the step removes would swamp it in soft axes.
     left = objective.residuals(here.x) + jacobian.matrix.dot(model.step)
+    if weak and _bends(objective, here, weak[0].vector, left):
+        return None
     if not len(determined) or _small_by_values(objective, here, determined, left):
         return model._replace(smooth=True)
     return model if _small_by_jacobians(objective, here, determined, left) else None
+
+
+def _bends(objective: SquaresObjective, here: Sample, null: Array, left: Array) -> bool:
+    """Whether S curves F along a direction that J does not see. It takes one call."""
+    x = objective.clip(here.x + objective.inward(here.x, _LONGEST * null))
+    change = objective.residuals_at([x])[0] - objective.residuals(here.x)
+    bend = abs(left.dot(change - objective.jacobian(here.x).matrix.dot(x - here.x)))
+    return bool(bend > _FAINT * here.fun + objective.floor.resolution(here.fun))
 
 
 def _small_by_values(

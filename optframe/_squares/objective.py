@@ -9,6 +9,7 @@ from optframe._calls.residual_function import ResidualFunction
 from optframe._calls.sample import Sample
 from optframe._derivatives.chart import Chart
 from optframe._derivatives.jacobian import Axes, Jacobian
+from optframe._derivatives.lengths import shrunk
 from optframe._derivatives.objective import Covariance
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.sparse_jacobian import LargeJacobian
@@ -22,6 +23,8 @@ from optframe._values.diagnosis import Diagnosis
 from optframe._values.gradient import Differences
 from optframe._values.point import Point, SparseJacobian
 from optframe._values.quadratic_model import Model
+
+_CHORD_STEPS = 3
 
 
 class FitObjective(SquaresObjective):
@@ -38,6 +41,26 @@ class FitObjective(SquaresObjective):
         determined = self.jacobian(sample.x).axes(free).determined
         step: Array = -determined.dot(sample.point.jac).dot(determined)
         return step
+
+    def may_creep(self, x: Array, first_x: Array) -> bool:
+        """As when an amplitude grows while a rate sinks to 0."""
+        far = self.learned.grown(x, first_x).any() and shrunk(x, first_x).any()
+        return bool(far) and not self.sparse
+
+    def refitted(self, sample: Sample, movable: Mask) -> Sample:
+        """By Gauss-Newton steps with one Jacobian. For linear parameters, the first is exact."""
+        if self.sparse or not np.isfinite(self.gradient(sample)).all():
+            return sample
+        jacobian = self.jacobian(sample.x)
+        if not (free := movable & self.inside(sample.x)).any():
+            return sample
+        axes = jacobian.axes(free).determined
+        for _ in range(_CHORD_STEPS):
+            step = -axes.dot(jacobian.transposed_times(self.residuals(sample.x))).dot(axes)
+            if not (after := self.nearby(sample, step)).fun < sample.fun:
+                break
+            sample = after
+        return sample
 
     def test_derivatives(self, sample: Sample) -> Diagnosis:
         """The Jacobian is tested, since at a minimum J'r shows no error."""

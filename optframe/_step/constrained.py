@@ -25,6 +25,8 @@ from optframe._values.direction import Direction
 
 # The violation has stopped falling if so many steps leave this share of it.
 _WINDOW, _MOST_LEFT = 8, 0.8
+# It has not changed at all if three steps leave it the same to within this share.
+_UNCHANGED = 1e-4
 # A violation is serious above this share of its row's scale.
 _SERIOUS = 0.1
 # A step is idle if its search kept less than this share of it.
@@ -130,12 +132,13 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
 
     def violation_stagnates(self, here: Iterate) -> bool:
         """Whether the last steps have hardly brought an infeasible point closer."""
-        if len(self._violations) <= _WINDOW:
-            return False
-        scales = here.model.scales + here.violations + 1e-300
+        scales, conflict = here.model.scales + here.violations + 1e-300, here.model.capped.any()
         shares = [float((violations / scales).sum()) for violations in self._violations]
+        # Rows that stay in the very same conflict leave F free to fall until rounding hides it.
+        if conflict and len(shares) > 2 and np.ptp(shares[-3:]) < _UNCHANGED * shares[-1]:
+            return True
         # Steps along a curved constraint leave a small violation for as long as they go on.
-        serious = shares[-1] > _SERIOUS or bool(here.model.capped.any())
+        serious = len(shares) > _WINDOW and (shares[-1] > _SERIOUS or bool(conflict))
         return serious and min(shares[1:]) > _MOST_LEFT * shares[0]
 
     def _commit(self, here: Iterate, after: Iterate, penalty: Penalty, change: float) -> None:

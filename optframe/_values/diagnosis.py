@@ -17,7 +17,10 @@ class Cause(enum.Enum):
     TOO_FAR = enum.auto()  # Newton's step is longer than the caller wants to have tried.
     NO_DESCENT = enum.auto()  # F does not fall as its model promises.
     WRONG_JACOBIAN = enum.auto()  # Of a constraint.
-    NO_MULTIPLIERS = enum.auto()
+    KINKED_CONSTRAINT = enum.auto()
+    VANISHING_GRADIENT = enum.auto()  # Of an active constraint.
+    DEPENDENT_GRADIENTS = enum.auto()
+    NO_MULTIPLIERS = enum.auto()  # They confirm no minimum, for none of those reasons.
     VIOLATED = enum.auto()
     INFEASIBLE = enum.auto()  # The violation is at a local minimum above 0.
 
