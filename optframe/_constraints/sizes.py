@@ -20,11 +20,16 @@ def variable_sizes(x: Array, typical: Array, seen: Array, jac: Array, slopes: Ar
     """
     sizes, seen = np.maximum(np.abs(x), typical), np.maximum(np.abs(x), seen)
     guessed = seen < _NEAR_ZERO * sizes
+    # If every size in a row is a guess, its middle term stands in for the others.
     others = slopes @ (sizes * ~guessed)
+    if guessed.any() and (unknown := (others == 0) & slopes.any(axis=1)).any():
+        terms = slopes[unknown] * sizes
+        others[unknown] = np.exp(np.nanmedian(np.log(np.where(terms > 0, terms, np.nan)), axis=1))
     for index in np.flatnonzero(guessed & slopes.any(axis=0)).tolist():
         rows = slopes[:, index] > 0
         if (usual := float(np.median(others[rows] / slopes[rows, index]))) > 0:
-            sizes[index] = np.clip(_MOST_WEIGHT * usual, seen[index], sizes[index])
+            most = max(sizes[index], min(usual / _MOST_WEIGHT, _MOST_WEIGHT))
+            sizes[index] = np.clip(_MOST_WEIGHT * usual, seen[index], most)
     slopes = np.vstack([np.abs(jac), slopes])
     responses = (slopes / (slopes @ sizes + 1e-300)[:, None]).max(axis=0)
     largest = min(float(sizes.max()), 1.0)

@@ -49,7 +49,8 @@ from optframe._values.status import Ending, Status, out_of_iterations
 # count has trebled.
 _DISAGREEMENTS, _FIRST_TEST, _RARER = 3, 20, 3
 # A run goes on from so many examinations in a row that gain nothing, if they find no cause.
-_MOST_FUTILE, _UNEXPLAINED = 3, (Cause.NO_DESCENT, Cause.NO_MULTIPLIERS)
+_MOST_FUTILE = 3
+_UNEXPLAINED = (Cause.NO_DESCENT, Cause.NO_MULTIPLIERS, Cause.DEPENDENT_GRADIENTS)
 
 _LOWEST = Event("restart", "a rejected trial or a probe was the lowest point")
 _PROJECTED = Event("adjustment", "x was put exactly on the constraints")
