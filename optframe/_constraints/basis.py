@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optframe._calls.box import Box
+from optframe._constraints.edges import Edges
 from optframe._constraints.iterate import Iterate
 from optframe._constraints.linear_model import NEAR
 from optframe._derivatives.stencil import Indices
@@ -37,7 +38,7 @@ class Basis(NamedTuple):
     dependent: bool
 
 
-def choose_basis(here: Iterate, box: Box | None) -> Basis:
+def choose_basis(here: Iterate, box: Box | None, edges: Edges) -> Basis:
     """Equalities come first, then the limits that F presses against, then those it only touches."""
     model, x, count, size = here.model, here.x, here.values.size, here.x.size
     endless = np.full(size, math.inf)
@@ -56,7 +57,8 @@ def choose_basis(here: Iterate, box: Box | None) -> Basis:
     normals = np.vstack([model.jacobian * model.sizes, np.eye(size)])[candidates]
     normals /= row_norms(normals)[:, None]
     # A basic variable must have room to move, so those near a bound are the first to be kept.
-    preference = 1 / np.clip(gaps[candidates], 0.03, 0.3)
+    room = np.minimum(gaps, np.concatenate([gaps[:count], edges.room(x) / model.sizes]))
+    preference = 1 / np.clip(room[candidates], 0.03, 0.3)
     # Of rows that repeat each other, a linear one is kept, since it must be met exactly.
     preference[np.isin(candidates, np.flatnonzero(model.linear))] *= 100
     error = model.rows.errors[candidates[candidates < count]].max(initial=0.0)

@@ -9,6 +9,7 @@ import numpy as np
 from optframe._calls.box import Box
 from optframe._calls.sample import Sample
 from optframe._constraints import quadratic
+from optframe._constraints.edges import Edges
 from optframe._constraints.linear_model import NEAR, LinearModel, with_bounds
 from optframe._constraints.quadratic import Rows
 from optframe._constraints.rows import ConstraintRows
@@ -53,6 +54,7 @@ class Iterates:
     Attributes:
         best: The feasible point with the lowest F, if there has been one.
         largest_scales: The largest scale of each row, at the start and at nearly feasible points.
+        edges: Those of F's domain that the steps have run into.
         curvature: F's scale: the change that the Lagrangian's curvature makes across x's size.
     """
 
@@ -61,7 +63,7 @@ class Iterates:
         self.best: Iterate | None = None
         self.curvature = 0.0
         self.largest_scales = np.zeros(0)
-        self._ceiling = _CEILING
+        self._ceiling, self.edges = _CEILING, Edges()
         self._bends: Array | float = 0.0  # How much the Jacobian changes across x's size.
         self._seen = np.zeros(objective.layout.size)
         self._current: LinearModel | None = None
@@ -121,6 +123,10 @@ class Iterates:
         """Lower the ceiling, so that the run does not return to a point where it was stuck."""
         if (share := np.nanmax(at.violations / self.largest_scales, initial=0.0)) > _NEARLY:
             self._ceiling = min(self._ceiling, share) / 10
+
+    def keep_off_edges(self, here: Iterate, undefined: Sample) -> None:
+        """Learn from a trial at which F, or its gradient, was undefined."""
+        self.edges = self.edges.after(here.x, undefined.x, self.objective.box)
 
     def feasible(self, at: Iterate) -> bool:
         """Whether every constraint holds at a point that has its model."""
@@ -221,7 +227,8 @@ class Iterates:
             metric=self.curvature / sizes**2,
         )
         guess = np.zeros(len(model.rows.caps))
-        guess = guess if self._current is None else self._current.fallback.multipliers
+        if self._current is not None and self._current.rows.caps.size == guess.size:
+            guess = self._current.fallback.multipliers
         model.fallback = quadratic.solve(jac, model.metric, model.rows, guess)
         read_only(model.fallback.multipliers)
         self._show(at)
@@ -234,7 +241,7 @@ class Iterates:
 
     def _rows(self, x: Array, values: Array, jacobian: Array, scales: Array, caps: Array) -> Rows:
         constraints = self.constraints
-        box, longest = self.objective.box, self.objective.max_step
+        box, longest = self.edges.within(x, self.objective.box), self.objective.max_step
         rounding = 4 * constraints.rounding(values, scales)
         lower, upper = constraints.lower - values, constraints.upper - values
         rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)

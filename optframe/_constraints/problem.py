@@ -27,6 +27,9 @@ from optframe._values.status import Status
 
 At = TypeVar("At", bound=Sample)
 
+# A forward difference will not do for the multipliers if rounding may spoil this share of it.
+_BLURRED = 1e-2
+
 
 @attrs.frozen(eq=False)
 class WholeSpace:
@@ -131,9 +134,11 @@ class Problem(Generic[At]):
         """Take over what an examination has measured."""
         self.objective.adopt(floor, lengths)
 
-    def lowest(self, below: At) -> Sample | None:
-        """The lowest feasible point evaluated, if F shows it to lie ``below`` another."""
-        return self.objective.lowest(below)
+    def lowest(self, below: At, margin: float = 0.0) -> Sample | None:
+        """The lowest feasible point evaluated, if it lies ``below`` another by a ``margin``."""
+        best, limit = self.best, below.reference - margin
+        found = self.objective.lowest(below) if best is not None and best.fun < limit else None
+        return found if found is not None and found.fun < limit else None
 
     def answer(self, here: At, status: Status) -> Sample:
         """The point that is reported by a run that ends ``here`` with this status."""
@@ -199,6 +204,12 @@ class ConstrainedProblem(Problem[Iterate]):
         """Its coordinates are the slacks, and the variables that those leave free."""
         return Surface(self.iterates, at)
 
+    def multipliers(self, at: Iterate) -> Array:
+        """Those of the rows, at a point that all but satisfies them. It evaluates nothing."""
+        with np.errstate(all="ignore"):
+            found = self.surface(at).reported_multipliers(at)
+            return at.model.reached_multipliers()[: at.values.size] if found is None else found
+
     def refine(self, at: Iterate) -> bool:
         """Those of F and of the constraints."""
         return self.iterates.refine(at)
@@ -212,7 +223,10 @@ class ConstrainedProblem(Problem[Iterate]):
         objective, every = self.objective, np.ones(at.x.size, dtype=bool)
         if objective.exact or not at.model.multipliers.any():
             return
-        if not slopes_are_real(objective, at.plain, every):
+        terms = np.abs(at.model.multipliers) @ np.abs(at.model.jacobian)
+        errors = objective.floor.resolution(at.fun) / objective.steps(at.plain, 1)
+        blurred = at.plain.coarse and (errors > _BLURRED * terms)[terms > 0].any()
+        if blurred or not slopes_are_real(objective, at.plain, every):
             update_noise(objective, at.plain)
             objective.refine(at.plain)
             self.iterates.linearize(at)
@@ -232,11 +246,11 @@ class ConstrainedProblem(Problem[Iterate]):
     def adopt(self, floor: Floor, lengths: Lengths) -> None:
         """They were measured on a surface, and do not hold off it."""
 
-    def lowest(self, below: Iterate) -> Iterate | None:
+    def lowest(self, below: Iterate, margin: float = 0.0) -> Iterate | None:
         """It must be lower by more than any violation that counts as none could explain."""
         best, model = self.iterates.best, below.model
         excused = 2 * float(np.abs(model.multipliers) @ model.tolerances)
-        excused += self.objective.cancellation(below.fun)
+        excused += margin + self.objective.cancellation(below.fun)
         if best is None or not best.fun < below.fun - excused:
             return None
         usable = best.gradient_norm < math.inf or self.iterates.linearize(best)

@@ -57,7 +57,7 @@ class Surface:
 
     def __init__(self, iterates: Iterates, origin: Iterate) -> None:
         self._iterates, self.origin = iterates, origin
-        self.basis = basis = choose_basis(origin, iterates.objective.box)
+        self.basis = basis = choose_basis(origin, iterates.objective.box, iterates.edges)
         self._scales = origin.model.scales[basis.rows]
         self._inverse = np.linalg.inv(origin.model.jacobian[np.ix_(basis.rows, basis.basic)])
         self.multipliers = origin.model.jac[basis.basic] @ self._inverse
@@ -90,7 +90,8 @@ class Surface:
             executor=None,
         )
         reduced = whole.on(self, setting)
-        typical = lengths.typical.copy()
+        # Beside an edge of F's domain, no difference may reach across it.
+        typical = np.fmin(lengths.typical, self._iterates.edges.room(self.origin.x))
         typical[self.basis.basic] = 1.0
         reduced.learned = Lengths(typical, typical)
         start = reduced.sample(self.start)
@@ -118,6 +119,17 @@ class Surface:
         basis = self.basis
         misses = (self.point(sample.x) or self.origin).values[basis.rows] - basis.limits
         return float(np.abs(misses * self.multipliers)[sample.x[basis.basic] == 0].sum())
+
+    def reported_multipliers(self, at: Iterate) -> Array | None:
+        """Those that balance F's slopes along the basic variables, if they are the only ones.
+
+        These variables have the most room, so that slopes at a singular bound do not spoil them.
+        """
+        if self.basis.dependent or (self.basis.slacks != 0).any():
+            return None
+        found, every = self.split_gradient(at)[1], np.zeros(at.values.size)
+        every[self.basis.rows] = found
+        return every if (found * self.basis.inward[self.basis.basic] >= 0).all() else None
 
     def objection(self, at: Sample) -> Diagnosis | None:
         """Why the multipliers do not confirm a minimum that was found on the surface, if so."""

@@ -25,6 +25,8 @@ _PROBES_A_STEP_IF_EXPENSIVE = 0.08
 _ROWS_A_PROBE = 5
 # Up to this size, all the eigenvalues of the user's Hessian take well under a second.
 _DENSE_LIMIT = 1000
+# Up to this size, a model that is in doubt is measured again, one variable at a time.
+_MOST_ONE_BY_ONE = 300
 # A variable counts as on its bound within this share of a difference step.
 _TOUCHING = 1e-3
 
@@ -82,6 +84,10 @@ def _sampled(
         lanczos = Lanczos(objective, here, free, recent, budget=budget, differences=differences)
         if (model := lanczos.measure(close)).consistent:
             break
+    # Only probes along single variables can each be given a length of their own.
+    doubted = objective.noise_measured_at is here and not (model.consistent and model.complete)
+    if doubted and objective.exact and free.sum() <= _MOST_ONE_BY_ONE:
+        return differenced_model(objective, here, free)
     return model
 
 

@@ -101,6 +101,9 @@ class _Gradients:
         objective, here, size = self._objective, self._here, self._here.x.size
         changes, latest, pending = np.zeros((size, size)), np.zeros(size), free
         misses, shares = np.zeros(size), np.full(size, math.inf)
+        # F may be singular at 0 or at a bound, as p log p is, so a shorter probe keeps off both.
+        room = np.abs(here.x)
+        room = room if objective.box is None else np.minimum(room, objective.box.room(here.x))
         for _ in range(_RETAKES):
             steps = self._differences.offsets()
             for index in np.flatnonzero(pending):
@@ -118,6 +121,7 @@ class _Gradients:
             if not pending.any():
                 break
             shorter = np.minimum(self._differences.steps / _SHORTER, _TRUNCATION * sizes)
+            shorter = np.where(room > 0, np.minimum(shorter, _TOO_LONG * room), shorter)
             self._differences.steps[pending] = shorter[pending]
         self._differences.miss = float(misses.max())
         self.consistent = self._differences.consistent

@@ -60,6 +60,7 @@ _EVENTS = {
     Way.SURVEY: Event("adjustment", "F fell along a direction of negative or no curvature"),
     Way.ORIGIN: Event("adjustment", "variables that were vanishing along with F were set to 0"),
     Way.AHEAD: Event("restart", "the steps were creeping, and F was lower far ahead"),
+    Way.EARLIER: _LOWEST,
     Way.TREND: Event("restart", "F is rough or noisy, so its trend was followed"),
 }
 

@@ -45,6 +45,7 @@ class Way(enum.Enum):
     ORIGIN = enum.auto()
     TREND = enum.auto()
     AHEAD = enum.auto()
+    EARLIER = enum.auto()
 
 
 @attrs.frozen(eq=False, kw_only=True)

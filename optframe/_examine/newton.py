@@ -39,6 +39,7 @@ class Reached(NamedTuple):
         points: The last ones that were reached.
         lagging: The step that was still needed after Newton's own, if that fell well short. If
             x may not move, it is Newton's own.
+        partial: Whether steps were taken by a model that left some directions untested.
     """
 
     at: Sample
@@ -51,11 +52,17 @@ class Reached(NamedTuple):
     taken: int = 0
     previous: float = math.inf
     lagging: Array | None = None
+    partial: bool = False
+
+    @property
+    def left(self) -> float:
+        """The decrease that is left. A step of a partial model leaves about as much as it gains."""
+        return max(self.decrease, self.previous) if self.partial else self.decrease
 
     @property
     def met(self) -> bool:
         """Whether what is left is too small to be worth having."""
-        return self.decrease <= self.thresholds.negligible
+        return self.left <= self.thresholds.negligible
 
 
 def promise(site: Site, evidence: Evidence) -> Reached:
@@ -78,7 +85,8 @@ def follow(site: Site, evidence: Evidence, now: Reached) -> Reached:
         now = after
         # If the promise has grown, F is softer than the model said, so that has shown nothing yet.
         softer = now.previous < now.decrease > floor.error(now.at.fun)
-        needed = now.taken < _MOST_STEPS and (softer if now.met else converges(model, now))
+        promising = now.decrease <= now.thresholds.negligible or converges(model, now)
+        needed = now.taken < _MOST_STEPS and (softer if now.met else promising)
     return now
 
 
@@ -122,15 +130,18 @@ def next_step(site: Site, evidence: Evidence, now: Reached) -> Reached | None:
         points=points,
         taken=now.taken + 1,
         previous=now.decrease,
+        partial=not model.complete,
         lagging=step if short and not now.taken else now.lagging,
     )
 
 
-def settled(site: Site, reached: Reached) -> bool:
+def settled(site: Site, model: Model, reached: Reached) -> bool:
     """Whether little is left, after steps so short that the model still holds at their end."""
     at, gain, thresholds = reached.at, -reached.change, reached.thresholds
     if not (reached.met or thresholds.vanished):
         return False
+    if reached.partial and model.decrease > max(thresholds.negligible, gain / NEAR):
+        return False  # Nothing else bears out such a model, and F has not.
     if gain <= thresholds.least_gain:
         return True
     radius = np.maximum(NEAR * np.abs(at.x), LONGEST * site.objective.lengths(at))
@@ -142,8 +153,7 @@ def made_progress(site: Site, start: Reached, reached: Reached) -> bool:
     """Whether the steps gained enough to go on from. On less, a run would crawl by examinations."""
     fun = start.at.fun
     least = site.objective.floor.resolution(fun) + SMALL * min(start.decrease, abs(fun))
-    # Where F cannot show the progress, the promise can.
-    return start.at.reference - reached.at.fun > least or reached.decrease < start.decrease / 2
+    return start.at.reference - reached.at.fun > least
 
 
 def _length(site: Site, step: Array) -> float:

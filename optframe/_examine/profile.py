@@ -22,6 +22,8 @@ _MOST_TRIALS, _MOST_CORRECTIONS, _MOST_EXTENSIONS = 8, 4, 40
 _VALLEY_TRIALS = 3
 # A trial across which F is level is lengthened by a factor between these.
 _WORTH_LENGTHENING, _LENGTHENING = 10.0, 100.0
+# A variable at 0 may have a size of up to this.
+_WIDEST_GUESS = 1e6
 
 
 class Shape(enum.Enum):
@@ -83,9 +85,9 @@ class Profiles:
                 return rises
             ahead, behind = rises
             if shape is None and ahead <= self.no_rise:
-                shape = Shape.LEVEL
-                if (lower := self._further_out(length * downhill)) is not None:
-                    return lower
+                if isinstance(found := self._further_out(length * downhill), Sample):
+                    return found
+                shape = found
             if math.isfinite(ahead):
                 shape = shape or Shape.RISING
                 if math.isfinite(behind) and not objective.exact:
@@ -99,19 +101,22 @@ class Profiles:
             promise = (abs(slope) - min(axis.curvature, 0.0) * length) * length / 2
             lost = shape is None and attempt < _VALLEY_TRIALS and not vanished
             if not (lost or self._worth(promise, length)):
-                at_edge = ahead == math.inf and self._worth(-slope * FIRST_TRIAL, FIRST_TRIAL)
+                moved = objective.clip(here.x + FIRST_TRIAL * downhill) - here.x
+                share = objective.relative(here.x, moved)  # A bound may leave little to gain.
+                at_edge = ahead == math.inf and self._worth(-slope * share, FIRST_TRIAL)
                 return Shape.BLOCKED if at_edge else shape or Shape.RISING
         return Shape.LEVEL if shape is Shape.LEVEL else Shape.BLOCKED
 
-    def _further_out(self, offset: Array) -> Sample | None:
-        """A lower point, if F was level only because a trial was short.
+    def _further_out(self, offset: Array) -> Sample | Shape:
+        """What F does beyond a trial across which it was level, perhaps by being short.
 
-        A size below 1 may be a guess from a tiny start. So the trial is lengthened until F changes,
-        or until the rounding of larger terms would hide that.
+        The size of a variable that is tiny, or 0, is a guess. So the trial is lengthened until F
+        changes, or until the rounding of larger terms would hide that.
         """
         objective, x = self.objective, self.here.x
         curvature = np.fmax(objective.learned.curvature, 0.0)
-        longest = FIRST_TRIAL * np.maximum(np.abs(x), 1.0)
+        at_zero = np.abs(x) < SETTLED * objective.sizes(x)
+        longest = FIRST_TRIAL * np.where(at_zero, _WIDEST_GUESS, np.maximum(np.abs(x), 1.0))
         while (room := float((longest / np.abs(offset)).min())) > _WORTH_LENGTHENING:
             offset = offset * min(room, _LENGTHENING)
             if objective.floor.eps * float(np.sum(curvature * offset**2)) > self.least_gain:
@@ -119,8 +124,8 @@ class Profiles:
             if isinstance(rises := self._rises(offset), Sample):
                 return rises
             if not rises[0] <= self.no_rise:
-                break
-        return None
+                return Shape.RISING if math.inf in rises else Shape.LEVEL
+        return Shape.LEVEL
 
     def _worth(self, gain: float, length: float) -> bool:
         """A singular minimum of 0 offers a share of F for ever, at shorter and shorter steps."""
@@ -177,11 +182,13 @@ class Profiles:
         for _ in range(_MOST_EXTENSIONS if trial.fun < self.reference - resolution else 0):
             offset = 3 * (trial.x - here.x)
             # Beyond x's own size, only a real gain or a steady slope is worth the distance.
-            if objective.relative(here.x, offset) > 1 and not (steady or self.is_lower(trial)):
+            if (distance := objective.relative(here.x, offset)) > 1 and not (
+                steady or self.is_lower(trial)
+            ):
                 break
             farther = objective.nearby(here, offset)
-            if not farther.fun < trial.fun - resolution:
-                break
+            if not farther.fun < trial.fun - resolution * max(distance, 1.0):
+                break  # Rounding grows with x.
             self.site.known.horizon.watch(farther)
             steady = 2 < (here.fun - farther.fun) / (here.fun - trial.fun) < 4
             trial = farther

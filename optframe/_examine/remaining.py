@@ -42,13 +42,12 @@ def remaining(site: Site, evidence: Evidence, reached: Reached) -> Remaining:
     )
     shift = _gradient_shift(site, evidence, reached)
     allowed = max(thresholds.negligible, _decrease_error(site, model, reached, shift))
-    small = reached.decrease <= allowed and (shift <= SETTLED or thresholds.vanished)
-    decrease = max(reached.decrease, thresholds.unseen)
+    small = reached.left <= allowed and (shift <= SETTLED or thresholds.vanished)
+    decrease = max(reached.left, thresholds.unseen)
+    floor = max(site.objective.floor.resolution(reached.at.fun), thresholds.zero)
     accurate = shift <= ACCURACY and (reached.length <= ACCURACY or thresholds.vanished)
-    converged = (by_default and accurate) or decrease <= thresholds.limit
+    converged = (by_default and accurate and decrease <= floor) or decrease <= thresholds.limit
     no_gain = thresholds.negligible + site.objective.floor.resolution(site.here.fun)
-    if not model.complete:  # The steps of a partial model leave about as much as they gain.
-        decrease = max(decrease, model.decrease)
     if _heads_for_zero(site, model, reached):
         decrease, no_gain = abs(reached.at.fun), no_gain + thresholds.zero
     decrease += site.surface.slack_cost(reached.at)
@@ -79,7 +78,7 @@ def _gradient_shift(site: Site, evidence: Evidence, reached: Reached) -> float:
 def _decrease_error(site: Site, model: Model, reached: Reached, shift: float) -> float:
     """The largest promise whose failure can be put down to errors in F and its gradient."""
     if 0 < shift <= SETTLED or reached.thresholds.vanished:
-        return reached.decrease
+        return reached.left
     # A point that the default test would accept is no failure because the user asked for more.
     thresholds = reached.thresholds
     error = site.objective.floor.resolution(reached.at.fun) + max(

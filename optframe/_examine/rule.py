@@ -17,7 +17,7 @@ from optframe._examine.remaining import remaining
 from optframe._examine.second_try import beyond_the_steps
 from optframe._examine.shortcuts import at_origin, down_trend, noise_limited
 from optframe._examine.site import Known, Site
-from optframe._examine.survey import Survey, second_try, survey, survey_ahead
+from optframe._examine.survey import Survey, second_try, survey, survey_ahead, usable
 from optframe._examine.tolerance import Tolerance
 from optframe._values.diagnosis import Cause, Diagnosis
 from optframe._values.status import Halt, Status
@@ -68,7 +68,7 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
     settled = True
     if (around := survey_ahead(Profiles(site, model, start))) is None:
         reached = newton.follow(site, evidence, start)
-        if not newton.settled(site, reached):
+        if not newton.settled(site, model, reached):
             if newton.made_progress(site, start, reached):
                 left = math.nan if model.weak else reached.decrease
                 return _lower(site, Way.NEWTON, reached.at, reached.change, left)
@@ -79,7 +79,7 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
     if around.lower is None and (around.flat or around.runaway is not None):
         around = around._replace(lower=second_try(Profiles(site, model, reached)))
     if around.lower is not None:
-        if (lowest := objective.lowest(site.here)) is None:  # It has no gradient there.
+        if (lowest := usable(site, around.lower)) is None:
             return _fault(site, Diagnosis(Cause.UNDEFINED, safety=0.0), stuck=True)
         return _lower(site, Way.SURVEY, lowest)
 
@@ -129,6 +129,10 @@ def _minimum(
         return _fault(site, _NO_MULTIPLIERS)
     if objection := surface.objection(at):
         return Fault.of(site.objective, surface.origin, objection)
+    margin = site.objective.floor.resolution(at.fun) if site.tolerance.may_move else left.no_gain
+    if (lower := site.problem.lowest(at, margin)) is not None:
+        change, measured = lower.fun - surface.origin.fun, Measured.of(site.objective, lower)
+        return Lower(at=lower, change=change, way=Way.EARLIER, decrease=math.nan, measured=measured)
     _require_bounded(site)
     return Minimum(
         at=at,

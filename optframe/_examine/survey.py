@@ -17,6 +17,7 @@ from optframe._examine.plateau import (
 )
 from optframe._examine.profile import FIRST_TRIAL, Profiles, Shape
 from optframe._examine.second_try import across_decades
+from optframe._examine.site import Site
 from optframe._examine.tolerance import ACCURACY, NEAR
 from optframe._values.arrays import Array, unequal_weights
 from optframe._values.quadratic_model import Axis
@@ -92,6 +93,14 @@ def second_try(profiles: Profiles) -> Sample | None:
     curvature = objective.learned.curvature  # It is one NaN if the variables were not probed.
     idle = ~(curvature * here.x**2 > profiles.no_rise) & bool(np.ndim(curvature))
     return across_decades(profiles.site, here, idle & profiles.model.free, profiles.least_gain)
+
+
+def usable(site: Site, lower: Sample) -> Sample | None:
+    """The lowest point that has a gradient. On a singular bound, that is one just short of it."""
+    objective, here = site.objective, site.here
+    if not np.isfinite(objective.gradient(lower)).all():
+        objective.gradient(objective.nearby(here, (1 - FIRST_TRIAL) * (lower.x - here.x)))
+    return objective.lowest(here)
 
 
 def _on_plateau(found: Sample | Array) -> Survey:

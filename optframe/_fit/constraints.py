@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import attrs
+import numpy as np
 
-from optframe._constraints.basis import choose_basis
-from optframe._constraints.iterate import Iterate
+from optframe._constraints.surface import Surface
 from optframe._entry.constraint_setup import read_constraints
 from optframe._solver.run import Run
 from optframe._values.arrays import Mask
@@ -45,9 +45,10 @@ def left_free(run: Run[Any], off_bounds: Mask) -> Mask:
 
     They are chosen as for the covariance, from what the run knows, which costs no call.
     """
-    here = None if run._descent is None else run._descent.here
-    if not isinstance(here, Iterate):
+    with np.errstate(all="ignore"):
+        surface = run._descent and run._descent.problem.surface(run._descent.here)
+    if not isinstance(surface, Surface):
         return off_bounds
-    basis, free = choose_basis(here, run._objective.box), off_bounds.copy()
+    basis, free = surface.basis, off_bounds.copy()
     free[basis.basic] = basis.slacks != 0
     return free

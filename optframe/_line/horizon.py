@@ -18,7 +18,8 @@ Watch: TypeAlias = Callable[[Sample, float], object]
 
 # The core's own first trial goes at most this many times as far as the longest step so far.
 _REACH = 2.0
-_HALF_THE_DIGITS = 1e8
+# A run has left its start behind once x and F's fall are this many times what they were there.
+_VAST = 1e6
 
 
 def first_stride(x: Array) -> float:
@@ -35,21 +36,22 @@ def cautious(objective: Objective, here: Sample, vector: Array, longest: float) 
 class Horizon(NamedTuple):
     """The ``depth`` below ``top``, and the ``radius``, beyond which F counts as unbounded.
 
-    ``size`` and ``slope`` are those of x and F at the start.
+    ``size`` and ``scale`` are those of x and F at the start.
     """
 
     top: float
     depth: float
     radius: float
     size: float
-    slope: float
+    scale: float
 
     @classmethod
     def around(cls, start: Sample, limits: Safeguards) -> "Horizon":
         """For a run from ``start``."""
         size = max(1.0, norm(start.x))
         depth = limits.max_fall * max(1.0, abs(start.fun), start.gradient_norm * size)
-        return cls(start.fun, depth, limits.max_distance * size, size, start.gradient_norm)
+        scale = abs(start.fun) + float(np.abs(start.point.jac) @ np.abs(start.x))
+        return cls(start.fun, depth, limits.max_distance * size, size, scale)
 
     def safety(self, sample: Sample, at_most: float = math.inf) -> float:
         """The ratio to the nearer limit, which is below 1 beyond it. ``at_most`` bounds |x|."""
@@ -60,11 +62,10 @@ class Horizon(NamedTuple):
         return deep if deep < far else far
 
     def lost_in_rounding(self, lowest: Sample, floor: Floor) -> bool:
-        """Whether F has fallen with x, on and on, until its terms cancel in half their digits."""
+        """Whether F has fallen with x, on and on, until rounding leaves few of its digits."""
         fall, error = self.top - lowest.fun, floor.eps * floor.x_curvature + floor.noise
-        grown = float(np.abs(lowest.x).max()) > _HALF_THE_DIGITS * self.size
-        steady = fall > _HALF_THE_DIGITS * self.slope * self.size / 100
-        return grown and steady and _HALF_THE_DIGITS * error > fall
+        grown = float(np.abs(lowest.x).max()) > _VAST * self.size
+        return grown and _VAST * self.scale < fall < _VAST * error
 
     def watch(self, sample: Sample, distance: float = 0.0) -> None:
         """Halt if a point lies beyond."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate
+from optframe._constraints.problem import ConstrainedProblem
 from optframe._constraints.rows import ConstraintRows
 from optframe._derivatives.objective import Objective
 from optframe._end.messages import NONE_FEASIBLE
@@ -112,7 +113,8 @@ class Snapshots:
             violations = sample.violations
             usable = sample.gradient_norm < math.inf and ending.status is not Status.INFEASIBLE
             if usable and sample.model.nearly_feasible:
-                multipliers = sample.model.reached_multipliers()[: multipliers.size]
+                assert descent is not None and isinstance(descent.problem, ConstrainedProblem)
+                multipliers = descent.problem.multipliers(sample)
         elif descent is not None:  # The run has reached no constraint.
             multipliers[:] = 0.0
         violation = float(violations.max(initial=0.0))

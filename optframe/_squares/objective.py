@@ -25,6 +25,7 @@ from optframe._values.point import Point, SparseJacobian
 from optframe._values.quadratic_model import Model
 
 _CHORD_STEPS = 3
+_CANCELLED = 1e3
 
 
 class FitObjective(SquaresObjective):
@@ -124,7 +125,10 @@ class FitObjective(SquaresObjective):
         def jacobian(z: Array) -> Array:
             if (found := chart.locate(z)) is None or (tangents := chart.tangents(z)) is None:
                 return np.full((count, size), math.nan)
-            return self.plain_jacobian(found[0]) @ tangents
+            matrix = self.plain_jacobian(found[0])
+            # What is left of terms that cancel is rounding, and must not pass for a slope.
+            product, terms = matrix @ tangents, np.abs(matrix) @ np.abs(tangents)
+            return np.where(np.abs(product) <= _CANCELLED * self.floor.eps * terms, 0.0, product)
 
         function = ResidualFunction(
             residuals,

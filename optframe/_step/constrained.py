@@ -95,6 +95,9 @@ class PenaltyMerit(Merit[Iterate, PenaltyPath]):
         if trial is None or (usable := repair.usable(path, trial.step)) is None:
             return None
         after, change = path.with_gradient(usable), path.change(usable.step)
+        if undefined := path.undefined():
+            self._iterates.keep_off_edges(path.start, undefined)
+            self._iterates.linearize(after)
         if path.proposal.info is not None:
             self.info = path.proposal.info
         after.excess = weight * (path.start.excess - change)

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates, onto_bounds
 from optframe._line.path import Path, Trial
 from optframe._values.arrays import Array, norm, same
@@ -86,6 +87,14 @@ class PenaltyPath(Path):
         model = self.start.model
         beyond = model.violations_after(2 * self.vector) > model.tolerances
         return bool((beyond & (model.gaps > model.tolerances)).any())
+
+    def undefined(self) -> Sample | None:
+        """The nearest trial at which F or its gradient proved undefined, if there is one."""
+        for _, trial in sorted(self.trials.items()):
+            at = trial.sample
+            if at and not (at.fun < math.inf and (at.jac is None or np.isfinite(at.jac).all())):
+                return at
+        return None
 
     def bent(self, step: float, /) -> bool:
         """The penalty function has a corner wherever a constraint is met."""
