@@ -142,8 +142,10 @@ class Iterates:
     def allow_for_last_digits(self, at: Iterate) -> bool:
         """Whether the least violation is so slight that it is put down to rounded limits."""
         model, box = at.model, self.objective.box
-        # A row's own constant holds those digits. So may variables whose slopes are unknown.
+        # Those digits are a row's own constant's, and not those of a far origin. Fixed variables
+        # may make up that constant, though differences cannot show their slopes.
         constants = np.abs(model.jacobian @ at.x) + np.abs(at.values)
+        constants += np.abs(model.jacobian) @ np.minimum(model.sizes, 1.0)
         if box is not None and self.constraints.differenced:
             constants += ~model.jacobian.any(axis=1) * np.abs(at.x)[box.lower == box.upper].sum()
         if not (at.violations <= _LAST_DIGITS * constants + model.tolerances).all():

@@ -189,7 +189,14 @@ class ConstraintRows:
                     functools.partial(_name, block, rows.size),
                 )
                 with self.calling():
-                    wrong = wrong_entry(function, function.sample(x), given, name, rounding[rows])
+                    wrong = wrong_entry(
+                        function,
+                        function.sample(x),
+                        given,
+                        name,
+                        rounding[rows],
+                        self.central_steps(x),
+                    )
                 if wrong is not None:
                     return attrs.evolve(wrong, fault=Cause.WRONG_JACOBIAN)
         return None

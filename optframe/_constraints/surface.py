@@ -19,7 +19,7 @@ from optframe._calls.box import Box
 from optframe._calls.calls import Setting
 from optframe._calls.sample import Sample
 from optframe._constraints.basis import choose_basis
-from optframe._constraints.flaws import flawed_row
+from optframe._constraints.flaws import kinked_row, vanishing_row
 from optframe._constraints.iterate import Iterate, Iterates
 from optframe._derivatives.lengths import Lengths
 from optframe._derivatives.objective import Objective
@@ -134,14 +134,19 @@ class Surface:
     def objection(self, at: Sample) -> Diagnosis | None:
         """Why the multipliers do not confirm a minimum that was found on the surface, if so."""
         assert isinstance(at, Iterate)
-        flaw = flawed_row(self._iterates, at, steps=_STEPS_TO_A_KINK)
+        iterates, flaw = self._iterates, None
+        if iterates.constraints.differenced:  # Probes of a given Jacobian would have shown a kink.
+            flaw = kinked_row(iterates, at, steps=_STEPS_TO_A_KINK)
+        flaw = flaw or vanishing_row(iterates, at)
         return flaw or (self._unconfirmed() if self._pulls_off_a_limit(at) else None)
 
     def explain(self, diagnosis: Diagnosis) -> Diagnosis:
         """A fault that was found on the surface. F is not to blame for what the constraints do."""
         for steps in (_STEPS_TO_A_KINK, _STEPS_TO_A_KINK**3):
-            if flaw := flawed_row(self._iterates, self.origin, steps=steps):
+            if flaw := kinked_row(self._iterates, self.origin, steps=steps):
                 return flaw
+        if flaw := vanishing_row(self._iterates, self.origin):
+            return flaw
         own = diagnosis.fault is Cause.NO_MULTIPLIERS or self.obstructed
         return self._unconfirmed() if own else diagnosis
 

@@ -182,9 +182,8 @@ class Profiles:
         for _ in range(_MOST_EXTENSIONS if trial.fun < self.reference - resolution else 0):
             offset = 3 * (trial.x - here.x)
             # Beyond x's own size, only a real gain or a steady slope is worth the distance.
-            if (distance := objective.relative(here.x, offset)) > 1 and not (
-                steady or self.is_lower(trial)
-            ):
+            distance = objective.relative(here.x, offset)
+            if distance > 1 and not (steady or self.is_lower(trial)):
                 break
             farther = objective.nearby(here, offset)
             if not farther.fun < trial.fun - resolution * max(distance, 1.0):

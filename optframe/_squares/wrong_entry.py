@@ -25,14 +25,22 @@ def wrong_entry(
     jacobian: Jacobian,
     name: Callable[[int], str],
     leeway: Array | float = 0.0,
+    steps: Array | None = None,
 ) -> Diagnosis | None:
     """Move all variables at once, and then ever fewer of those that the worst row blames.
 
     ``name`` says what a row is called. ``leeway`` is any further error in each row's value.
+    Functions that are given the same ``steps`` are called at the same points.
     """
     x, residuals = sample.x, function.residuals(sample.x)
-    steps, resolution = function.checking_steps(sample)
+    own_steps, resolution = function.checking_steps(sample)
+    steps = own_steps if steps is None else steps
     steps = function.inward(x, 2 * unequal_weights(x.size) * steps) / 2
+    ahead = function.clip(x + steps)
+    first, expected = function.to_difference(x)([ahead])[0], jacobian.matrix.dot(ahead - x)
+    miss = np.abs(first - residuals - expected)
+    if (miss <= _RTOL * np.abs(expected) + 4 * (resolution + leeway)).all():
+        return None  # It takes a second call only to allow for curvature.
 
     def compare(columns: np.ndarray, share: float = 1.0) -> tuple[Array, Array, Array]:
         offset = np.zeros(x.size)
