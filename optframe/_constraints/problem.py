@@ -17,7 +17,7 @@ from optframe._constraints.start import nearest_start
 from optframe._constraints.surface import Surface
 from optframe._curvature.diagnosis import diagnose, slopes_are_real
 from optframe._curvature.noise import update_noise
-from optframe._derivatives.lengths import Lengths
+from optframe._derivatives.lengths import Lengths, shrunk
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import Array
 from optframe._values.diagnosis import Cause, Diagnosis
@@ -113,7 +113,9 @@ class Problem(Generic[At]):
 
     def may_creep(self, x: Array, first_x: Array) -> bool:
         """Whether x has moved as it does in a curved valley, which no straight step can follow."""
-        return self.objective.may_creep(x, first_x)
+        objective = self.objective  # In a fit, an amplitude may grow while a rate sinks to 0.
+        grown = objective.can_refit and objective.learned.grown(x, first_x).any()
+        return bool(grown and shrunk(x, first_x).any())
 
     def surface(self, at: At) -> WholeSpace | Surface:
         """The surface of the constraints that are active at a point."""

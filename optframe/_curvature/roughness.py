@@ -21,7 +21,7 @@ _WIDEST, _NARROWEST = 3e-2, 1e-6
 # The relative error within which a parabola shows that F is smooth.
 _PARABOLIC = 0.02
 _NODES = np.array([-1.0, -0.77, -0.49, -0.26, 0.0, 0.23, 0.5, 0.74, 1.0])
-_MOST_TABLES = 4
+_MOST_TABLES, _CLOSER_LOOKS = 4, 3
 # Scatter below this share of F's whole change across a table is taken for F's true shape.
 _SMOOTH = 3e-3
 # So is scatter that a polynomial of higher degree reduces to this share.
@@ -47,20 +47,38 @@ def _measure(objective: Objective, here: Sample, fall: float, *, effort: int) ->
     if offset is None or (not effort and _parabolic(objective, here, offset)):
         return 0.0
     for _ in range(_MOST_TABLES):
-        spread, certain = _table(objective, here, offset)
+        rises = _rises(objective, here, offset, _NODES)
+        spread, certain = _scatter_in(rises)
         if spread <= objective.cancellation(here.fun, ulps=1e4):
             effort -= 1
             if effort <= 0:
                 break
-        elif certain:
+        elif certain and _persists(objective, here, offset, rises, spread):
             return spread
         offset = offset / (4 if spread else 30)  # A jump stands out as F's curvature fades.
     return 0.0
 
 
-def _table(objective: Objective, here: Sample, offset: Array) -> tuple[float, bool]:
-    """F's scatter across ``offset`` on both sides, and whether that is roughness, and no kink."""
-    rises = np.array([objective.rise(here, node * offset) for node in _NODES])
+def _rises(objective: Objective, here: Sample, offset: Array, nodes: Array) -> Array:
+    return np.array([objective.rise(here, node * offset) for node in nodes])
+
+
+def _persists(
+    objective: Objective, here: Sample, offset: Array, rises: Array, spread: float
+) -> bool:
+    """Whether the scatter outlasts closer looks at its worst interval. A narrow peak's does not."""
+    nodes = _NODES
+    for _ in range(_CLOSER_LOOKS):
+        misfit = rises - np.polyval(np.polyfit(_NODES, rises, 3), _NODES)
+        worst = int(np.abs(np.diff(misfit)).argmax())
+        nodes = np.interp(_NODES, [-1.0, 1.0], nodes[worst : worst + 2])
+        if not np.isfinite(rises := _rises(objective, here, offset, nodes)).all():
+            return False
+    return scatter(_NODES, rises, 3) > _SMOOTH * spread
+
+
+def _scatter_in(rises: Array) -> tuple[float, bool]:
+    """F's scatter in a table, and whether that looks like roughness, and not like a kink."""
     if not np.isfinite(rises).all():
         return 0.0, False
     spread = scatter(_NODES, rises, 3)

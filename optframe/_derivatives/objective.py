@@ -186,8 +186,9 @@ class Objective(Calls):
         """An estimate of Newton's step, if there is one that costs no call."""
         return None
 
-    def may_creep(self, x: Array, first_x: Array) -> bool:
-        """Whether ``refitted`` may lead past the valley along which x has come from ``first_x``."""
+    @property
+    def can_refit(self) -> bool:
+        """Whether ``refitted`` can follow a curved valley."""
         return False
 
     def refitted(self, sample: Sample, movable: Mask) -> Sample:

@@ -44,6 +44,8 @@ def remaining(site: Site, evidence: Evidence, reached: Reached) -> Remaining:
     allowed = max(thresholds.negligible, _decrease_error(site, model, reached, shift))
     small = reached.left <= allowed and (shift <= SETTLED or thresholds.vanished)
     decrease = max(reached.left, thresholds.unseen)
+    if thresholds.vanished:
+        decrease = min(decrease, thresholds.zero)
     floor = max(site.objective.floor.resolution(reached.at.fun), thresholds.zero)
     accurate = shift <= ACCURACY and (reached.length <= ACCURACY or thresholds.vanished)
     converged = (by_default and accurate and decrease <= floor) or decrease <= thresholds.limit

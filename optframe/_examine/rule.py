@@ -77,7 +77,7 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
         # 4. Follow, by F's values, each direction that the model cannot vouch for.
         around = survey(Profiles(site, model, reached))
     if around.lower is None and (around.flat or around.runaway is not None):
-        around = around._replace(lower=second_try(Profiles(site, model, reached)))
+        around = around._replace(lower=second_try(Profiles(site, model, reached), around.flat))
     if around.lower is not None:
         if (lowest := usable(site, around.lower)) is None:
             return _fault(site, Diagnosis(Cause.UNDEFINED, safety=0.0), stuck=True)
@@ -120,13 +120,13 @@ def _minimum(
     if around.blocked or not (left.small or around.runaway is not None):
         diagnosis = attrs.evolve(diagnosis or Diagnosis(), fault=Cause.NO_DESCENT)
         return _fault(site, diagnosis, decrease=reached.decrease)
-    if not site.tolerance.may_move:
+    # A probe that is a little lower may be a little outside the constraints.
+    if not site.tolerance.may_move or surface.lift(reached.at) is None:
         if -reached.change > left.no_gain:
             return _lower(site, Way.NEWTON, reached.at, reached.change, reached.decrease)
         left = left._replace(decrease=left.decrease - reached.change)
         reached = reached._replace(at=site.here, change=0.0)
-    if (at := surface.lift(reached.at)) is None:
-        return _fault(site, _NO_MULTIPLIERS)
+    at = surface.lift(reached.at) or surface.origin
     if objection := surface.objection(at):
         return Fault.of(site.objective, surface.origin, objection)
     margin = site.objective.floor.resolution(at.fun) if site.tolerance.may_move else left.no_gain

@@ -11,27 +11,36 @@ from optframe._examine.site import Site
 from optframe._examine.tolerance import SMALL
 from optframe._values.arrays import Array, Mask
 
-# At most so many variables are tried, each at so many points this factor apart: ten decades.
-_MOST_VARIABLES, _MOST_STRIDES, _STRIDE = 5, 7, 30.0
+_MOST_VARIABLES = 5
+# The factors by which a variable is changed: across ten decades, or along a flat valley.
+_DECADES, _NEARBY = np.geomspace(30.0, 30.0**7, 7), np.array([3.0, 10.0])
 _MOST_EXTENSIONS = 40
 # What a formula raises when a parameter is far outside the range that it was written for.
 _OUT_OF_RANGE = (ArithmeticError, ValueError, RuntimeWarning)
 
 
-def across_decades(site: Site, here: Sample, idle: Mask, least_gain: float) -> Sample | None:
-    """A lower point, with one variable changed across decades, and a fit's others solved for.
+def across_decades(
+    site: Site, here: Sample, idle: Mask, flat: Mask, least_gain: float
+) -> Sample | None:
+    """A lower point, with one variable changed by large factors, and a fit's others solved for.
 
-    An ``idle`` variable has no effect here, and is tried both ways. One that has all but vanished
-    is tried with its other sign, since steps cannot cross 0 if an amplitude would pass infinity.
+    An ``idle`` variable has no effect here, and one in a ``flat`` valley has none that the others
+    cannot undo. One that has all but vanished is tried with its other sign, since no step can take
+    a rate through 0 if an amplitude would have to pass through infinity.
     """
-    x, first_x = here.x, site.known.first_x
-    grown, small = site.objective.learned.grown(x, first_x), shrunk(x, first_x)
-    for index in np.flatnonzero((idle | small) & (x != 0))[:_MOST_VARIABLES]:
-        ways = [(1 / _STRIDE, 1 / _STRIDE)] * int(idle[index] and not small[index])
-        ways += [(_STRIDE, _STRIDE)] * int(idle[index] and not grown[index])
-        ways += [(-1.0, _STRIDE)] * int(small[index])
-        for factor, growth in ways:
-            lowest = _lowest_along(site, here, int(index), factor, growth, least_gain)
+    objective, x, first_x = site.objective, here.x, site.known.first_x
+    grown, small = objective.learned.grown(x, first_x), shrunk(x, first_x)
+    flat = flat & ~idle & objective.can_refit
+    ways = (
+        (idle & ~grown, _DECADES),
+        (idle & ~small, 1 / _DECADES),
+        (small, -_DECADES / _DECADES[0]),
+        (flat & ~grown, _NEARBY),
+        (flat & ~small, 1 / _NEARBY),
+    )
+    for chosen, factors in ways:
+        for index in np.flatnonzero(chosen & (x != 0))[:_MOST_VARIABLES].tolist():
+            lowest = _lowest_along(site, here, index, factors, least_gain)
             if lowest.fun < here.reference - least_gain:
                 return lowest
     return None
@@ -41,8 +50,8 @@ def beyond_the_steps(site: Site) -> Sample | None:
     """A point that is much lower than one at which the steps may be creeping."""
     here = site.here
     least_gain = site.thresholds(here).least_gain + SMALL * min(abs(here.fun), site.fall)
-    idle = np.zeros(here.x.size, dtype=bool)
-    return _onward(site, least_gain) or across_decades(site, here, idle, least_gain)
+    none = np.zeros(here.x.size, dtype=bool)
+    return _onward(site, least_gain) or across_decades(site, here, none, none, least_gain)
 
 
 def _onward(site: Site, least_gain: float) -> Sample | None:
@@ -60,17 +69,16 @@ def _onward(site: Site, least_gain: float) -> Sample | None:
 
 
 def _lowest_along(
-    site: Site, here: Sample, index: int, factor: float, growth: float, least_gain: float
+    site: Site, here: Sample, index: int, factors: Array, least_gain: float
 ) -> Sample:
-    """The variable is multiplied by ``factor``, and then by ``growth`` until F plainly rises."""
+    """The variable is multiplied by each of the ``factors`` in turn, until F plainly rises."""
     objective, lowest, last = site.objective, here, here
     own = np.arange(here.x.size) == index
-    for count in range(_MOST_STRIDES):
-        target = here.x[index] * factor * growth**count
+    for target in here.x[index] * factors:
         trial = _defined_at(site, last, np.where(own, target - last.x, 0.0))
         if trial is last or trial.fun == math.inf:
             break
-        if abs(trial.fun - last.fun) > least_gain:
+        if objective.can_refit and abs(trial.fun - last.fun) > least_gain:
             with contextlib.suppress(*_OUT_OF_RANGE):
                 trial = objective.refitted(trial, ~own)
         if trial.fun > lowest.fun + SMALL * abs(lowest.fun) + least_gain:

@@ -85,14 +85,16 @@ def survey_ahead(profiles: Profiles) -> Survey | None:
     return None if (found := towards_infinity(profiles)) is None else _on_plateau(found)
 
 
-def second_try(profiles: Profiles) -> Sample | None:
+def second_try(profiles: Profiles, flat: tuple[Array, ...]) -> Sample | None:
     """A lower point beyond the plateau or the valley in which x has come to rest."""
     objective, here = profiles.objective, profiles.here
     if profiles.reached.thresholds.vanished:
         return None
     curvature = objective.learned.curvature  # It is one NaN if the variables were not probed.
     idle = ~(curvature * here.x**2 > profiles.no_rise) & bool(np.ndim(curvature))
-    return across_decades(profiles.site, here, idle & profiles.model.free, profiles.least_gain)
+    moved = (np.abs(np.reshape(flat, (-1, here.x.size))) > FIRST_TRIAL * np.abs(here.x)).any(axis=0)
+    free = profiles.model.free
+    return across_decades(profiles.site, here, idle & free, moved & free, profiles.least_gain)
 
 
 def usable(site: Site, lower: Sample) -> Sample | None:

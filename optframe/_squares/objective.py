@@ -9,7 +9,6 @@ from optframe._calls.residual_function import ResidualFunction
 from optframe._calls.sample import Sample
 from optframe._derivatives.chart import Chart
 from optframe._derivatives.jacobian import Axes, Jacobian
-from optframe._derivatives.lengths import shrunk
 from optframe._derivatives.objective import Covariance
 from optframe._derivatives.point_queries import PointQueries
 from optframe._derivatives.sparse_jacobian import LargeJacobian
@@ -43,14 +42,14 @@ class FitObjective(SquaresObjective):
         step: Array = -determined.dot(sample.point.jac).dot(determined)
         return step
 
-    def may_creep(self, x: Array, first_x: Array) -> bool:
-        """As when an amplitude grows while a rate sinks to 0."""
-        far = self.learned.grown(x, first_x).any() and shrunk(x, first_x).any()
-        return bool(far) and not self.sparse
+    @property
+    def can_refit(self) -> bool:
+        """It needs the axes of a dense Jacobian."""
+        return not self.sparse
 
     def refitted(self, sample: Sample, movable: Mask) -> Sample:
         """By Gauss-Newton steps with one Jacobian. For linear parameters, the first is exact."""
-        if self.sparse or not np.isfinite(self.gradient(sample)).all():
+        if not np.isfinite(self.gradient(sample)).all():
             return sample
         jacobian = self.jacobian(sample.x)
         if not (free := movable & self.inside(sample.x)).any():

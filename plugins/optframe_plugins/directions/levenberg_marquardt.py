@@ -36,6 +36,8 @@ _WORTH_A_CALL = 1e-2
 _LONGEST_CORRECTION = 0.75
 # While steps remove this share of F, the residuals may yet vanish, and J'J is the better model.
 _FAST = 0.2
+# In the scaling, a usual term of the model is at least this share of the residuals.
+_LEAST_TERM = 1 / 3
 
 
 @of.spellchecked
@@ -77,14 +79,15 @@ def _linearize(point: of.Point) -> _Linearization:
     return _Linearization(point, residuals, jacobian, root, column_norms(root))
 
 
-def _plausible(sizes: of.Array, here: _Linearization) -> of.Array:
+def _lengths(sizes: of.Array, here: _Linearization, share: float) -> of.Array:
     """The sizes, cut to what would change the residuals by a usual term of the model.
 
-    A peak's centre far from zero has a huge size, which would leave the first step undamped.
+    A peak's centre far from zero has a huge size, which would leave its steps undamped. A usual
+    term is no less than this ``share`` of the residuals.
     """
     terms = sorted((here.norms * sizes).tolist())
-    usual = max(terms[(len(terms) - 1) // 2], math.sqrt(2 * here.point.fun))
-    return np.fmin(sizes, usual / here.norms)
+    usual = max(terms[(len(terms) - 1) // 2], share * math.sqrt(2 * here.point.fun))
+    return np.fmin(sizes, usual / here.norms) if usual else sizes
 
 
 class _Fit:
@@ -110,9 +113,9 @@ class _Fit:
         if self._last.point.x is not point.x and self._tried:
             self._learn(self._last, point, here.residuals)
         self._last = here
-        scales = self._rescale(point, here.norms)
+        scales = self._rescale(here)
         if math.isnan(self._radius):
-            self._radius = length(scales * _plausible(self._sizes, here))
+            self._radius = length(scales * _lengths(self._sizes, here, 1.0))
         root, extra = self._model(here.root, scales)
         tried = self._tried = []
 
@@ -132,13 +135,14 @@ class _Fit:
         info = {"radius": self._radius, "damping": damping}
         return of.Direction(vector, curve=curve, info=info)
 
-    def _rescale(self, point: of.Point, norms: of.Array) -> of.Array:
-        """The geometric mean of two scalings: by J's columns, and by the variables' sizes.
+    def _rescale(self, here: _Linearization) -> of.Array:
+        """The geometric mean of two scalings: by J's columns, and by the variables' lengths.
 
         The first alone lets a variable with a small column run off to where it has no effect. The
         second alone crawls when a variable must change by orders of magnitude.
         """
-        sizes = np.maximum(np.abs(point.x), self._sizes)
+        norms = here.norms
+        sizes = _lengths(np.maximum(np.abs(here.point.x), self._sizes), here, _LEAST_TERM)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
         if all(self._scales.tolist()):
             return self._scales
