@@ -72,6 +72,18 @@ class Profiles:
         length = self.objective.relative(self.here.x, trial.x - self.here.x)
         return self._worth(self.reference - trial.fun, length)
 
+    def allowing_for(self, probe: Sample, *, endless: bool) -> Reached:
+        """What is reached, given a probe that is slightly lower.
+
+        It becomes the answer unless it lies far along a valley that is not ``endless``.
+        """
+        reached, here = self.reached, self.here
+        if not self.site.tolerance.may_move:
+            return reached
+        if endless or self.objective.relative(here.x, probe.x - here.x) <= 2 * FIRST_TRIAL:
+            return reached._replace(at=probe, change=probe.fun - self.site.here.fun, taken=0)
+        return reached._replace(decrease=max(reached.decrease, here.fun - probe.fun))
+
     def follow(self, axis: Axis) -> Sample | Shape:
         """A really lower point along an axis, or else what F does there."""
         objective, here = self.objective, self.here

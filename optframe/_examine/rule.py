@@ -76,10 +76,8 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
 
         # 4. Follow, by F's values, each direction that the model cannot vouch for.
         around = survey(Profiles(site, model, reached))
-    if around.lower is None and (around.flat or around.runaway is not None):
-        around = around._replace(lower=second_try(Profiles(site, model, reached), around.flat))
-    if around.lower is not None:
-        if (lowest := usable(site, around.lower)) is None:
+    if (lower := around.lower or second_try(Profiles(site, model, reached), around)) is not None:
+        if (lowest := usable(site, lower)) is None:
             return _fault(site, Diagnosis(Cause.UNDEFINED, safety=0.0), stuck=True)
         return _lower(site, Way.SURVEY, lowest)
 
@@ -101,12 +99,6 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
 
     if is_constant(site, model, len(around.flat)):
         return _fault(site, Diagnosis(Cause.CONSTANT))
-    if (lowest := objective.lowest(reached.at)) is not None and lowest is not site.here:
-        endless = around.runaway is not None or abs(lowest.fun) <= reached.thresholds.zero
-        if not endless and Profiles(site, model, reached).is_lower(lowest):
-            return _lower(site, Way.NEWTON, lowest)  # A probe found more than the model knew of.
-        if site.tolerance.may_move:
-            reached = reached._replace(at=lowest, change=lowest.fun - site.here.fun, taken=0)
     return _minimum(site, evidence, reached, around)
 
 
@@ -115,22 +107,35 @@ def _minimum(
 ) -> Lower | Minimum | Fault:
     """7. The verdict. Nothing else makes a ``Minimum``."""
     diagnosis, surface = evidence.diagnosis, site.surface
+
+    # No probe may be really lower. One that is slightly lower is the answer, or adds to the rest.
+    probe = None if by_trend else site.objective.lowest(reached.at)
+    if probe is not None and probe is not site.here:
+        profiles = Profiles(site, evidence.model, reached)
+        endless = around.runaway is not None or abs(probe.fun) <= reached.thresholds.zero
+        if not endless and profiles.is_lower(probe):
+            return _lower(site, Way.NEWTON, probe)
+        reached = profiles.allowing_for(probe, endless=endless)
+
+    # The decrease that is left must be small. On the plateau of a runaway the curvature means
+    # nothing, and the answer is flagged instead.
     left = remaining(site, evidence, reached)
-    # On the plateau of a runaway the curvature means nothing, and the answer is flagged instead.
     if around.blocked or not (left.small or around.runaway is not None):
         diagnosis = attrs.evolve(diagnosis or Diagnosis(), fault=Cause.NO_DESCENT)
         return _fault(site, diagnosis, decrease=reached.decrease)
-    # A probe that is a little lower may be a little outside the constraints.
-    if not site.tolerance.may_move or surface.lift(reached.at) is None:
+
+    # The answer must be feasible. If the steps cannot be kept, x answers for what they gained.
+    if not site.tolerance.may_move or (at := surface.lift(reached.at)) is None:
         if -reached.change > left.no_gain:
             return _lower(site, Way.NEWTON, reached.at, reached.change, reached.decrease)
-        left = left._replace(decrease=left.decrease - reached.change)
+        at, left = surface.origin, left._replace(decrease=left.decrease - reached.change)
         reached = reached._replace(at=site.here, change=0.0)
-    at = surface.lift(reached.at) or surface.origin
+
+    # Its multipliers must hold, no earlier point may be lower, and rounding must not hide F.
     if objection := surface.objection(at):
         return Fault.of(site.objective, surface.origin, objection)
-    margin = site.objective.floor.resolution(at.fun) if site.tolerance.may_move else left.no_gain
-    if (lower := site.problem.lowest(at, margin)) is not None:
+    margin = site.objective.floor.resolution(at.fun) + 2 * left.decrease
+    if lower := site.problem.lowest(at, margin if site.tolerance.may_move else left.no_gain):
         change, measured = lower.fun - surface.origin.fun, Measured.of(site.objective, lower)
         return Lower(at=lower, change=change, way=Way.EARLIER, decrease=math.nan, measured=measured)
     _require_bounded(site)

@@ -19,7 +19,7 @@ from optframe._examine.profile import FIRST_TRIAL, Profiles, Shape
 from optframe._examine.second_try import across_decades
 from optframe._examine.site import Site
 from optframe._examine.tolerance import ACCURACY, NEAR
-from optframe._values.arrays import Array, unequal_weights
+from optframe._values.arrays import Array, Mask, unequal_weights
 from optframe._values.quadratic_model import Axis
 
 # At most so many weak directions are followed, and so many variables that rest on a bound.
@@ -53,7 +53,8 @@ def survey(profiles: Profiles) -> Survey:
     if (beyond := _beyond_inflection(profiles)) is not None:
         return Survey(lower=beyond)
     flat, blocked = list(profiles.model.flat), False
-    for axis in chain(profiles.model.weak[:_MOST_AXES], unfinished, _off_bounds(profiles)):
+    weak = profiles.model.weak[:_MOST_AXES] or _overlooked(profiles)
+    for axis in chain(weak, unfinished, _off_bounds(profiles)):
         shape = profiles.follow(axis)
         if isinstance(shape, Sample):
             return Survey(lower=shape)
@@ -85,16 +86,17 @@ def survey_ahead(profiles: Profiles) -> Survey | None:
     return None if (found := towards_infinity(profiles)) is None else _on_plateau(found)
 
 
-def second_try(profiles: Profiles, flat: tuple[Array, ...]) -> Sample | None:
-    """A lower point beyond the plateau or the valley in which x has come to rest."""
-    objective, here = profiles.objective, profiles.here
-    if profiles.reached.thresholds.vanished:
+def second_try(profiles: Profiles, around: Survey) -> Sample | None:
+    """A lower point beyond any plateau or valley in which x has come to rest."""
+    here, model = profiles.here, profiles.model
+    valleys = list(around.flat)
+    if profiles.objective.can_refit:  # It can follow a valley that the survey has lost.
+        valleys += [axis.vector for axis in model.weak]
+    if profiles.reached.thresholds.vanished or not (valleys or around.runaway is not None):
         return None
-    curvature = objective.learned.curvature  # It is one NaN if the variables were not probed.
-    idle = ~(curvature * here.x**2 > profiles.no_rise) & bool(np.ndim(curvature))
-    moved = (np.abs(np.reshape(flat, (-1, here.x.size))) > FIRST_TRIAL * np.abs(here.x)).any(axis=0)
-    free = profiles.model.free
-    return across_decades(profiles.site, here, idle & free, moved & free, profiles.least_gain)
+    moved = (np.abs(np.reshape(valleys, (-1, here.x.size))) > FIRST_TRIAL * np.abs(here.x)).any(0)
+    idle, flat = _idle(profiles), moved & model.free
+    return across_decades(profiles.site, here, idle, flat, profiles.least_gain)
 
 
 def usable(site: Site, lower: Sample) -> Sample | None:
@@ -124,6 +126,20 @@ def _downhill(profiles: Profiles) -> Iterator[Axis]:
         slopes = vectors @ profiles.here.point.jac
         if FIRST_TRIAL * np.abs(slopes).sum() > profiles.least_gain:
             yield _axis(profiles, -slopes @ vectors)
+
+
+def _idle(profiles: Profiles) -> Mask:
+    """The free variables whose own curvature was measured, and does nothing to F."""
+    curvature = profiles.objective.learned.curvature  # It is one NaN if that was not measured.
+    idle: Mask = profiles.model.free & ~(curvature * profiles.here.x**2 > profiles.no_rise)
+    return idle & bool(np.ndim(curvature))
+
+
+def _overlooked(profiles: Profiles) -> Iterator[Axis]:
+    """The idle variables, if the model has left directions untested."""
+    if not profiles.model.complete:
+        for index in np.flatnonzero(_idle(profiles))[:_MOST_RESTING]:
+            yield _axis(profiles, 1.0 * (np.arange(profiles.here.x.size) == index))
 
 
 def _mixtures(profiles: Profiles, flat: list[Array]) -> Iterator[Axis]:

@@ -53,8 +53,8 @@ def is_poor_start(point: of.Point, root: of.Array) -> bool:
 class LinearFirst:
     """Moves only the linear parameters while that pays, and then hands over to a fresh proposer.
 
-    It hands over at once if the model's size is about right, since damped steps then do better: an
-    exact solve can give similar terms large amplitudes that cancel.
+    It hands over at once if the model's terms are about right, since damped steps then do better:
+    an exact solve can give similar terms large amplitudes that cancel.
 
     One solve is often not enough. Rounding lets it shrink a parameter by 16 digits at most, and a
     differenced Jacobian by 8.
@@ -71,7 +71,8 @@ class LinearFirst:
         if self._successor is None:
             linear = self._probes.linear_parameters(point)
             step = _linear_step(point, linear)
-            self._solving = self._solving or _size_is_far_off(point, linear, step)
+            tests = _size_is_far_off, _shares_are_far_off
+            self._solving = self._solving or any(test(point, linear, step) for test in tests)
             if self._solving and _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:
                 return of.Direction(step)
             self._successor = self._begin(point)
@@ -137,6 +138,15 @@ def _size_is_far_off(point: of.Point, linear: Mask, step: of.Array) -> bool:
     jacobian, x = point.jacobian(), np.where(linear, point.x, 0.0)
     before, after = length(jacobian.dot(x)), length(jacobian.dot(x + step))
     return after > _FAR_TOO_SMALL * before or before > _FAR_TOO_LARGE * after
+
+
+def _shares_are_far_off(point: of.Point, linear: Mask, step: of.Array) -> bool:
+    """Whether ``step`` changes some terms far more than others, and the sign of none.
+
+    A peak that is much too high for its neighbours would be moved away, and not lowered.
+    """
+    factors = (1 + step / point.x)[linear & (point.x != 0)]
+    return bool(factors.size and 0 < _FAR_TOO_SMALL * factors.min() < factors.max())
 
 
 def _predicted(point: of.Point, step: of.Array) -> float:

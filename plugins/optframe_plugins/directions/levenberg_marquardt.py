@@ -36,8 +36,6 @@ _WORTH_A_CALL = 1e-2
 _LONGEST_CORRECTION = 0.75
 # While steps remove this share of F, the residuals may yet vanish, and J'J is the better model.
 _FAST = 0.2
-# In the scaling, a usual term of the model is at least this share of the residuals.
-_LEAST_TERM = 1 / 3
 
 
 @of.spellchecked
@@ -79,14 +77,13 @@ def _linearize(point: of.Point) -> _Linearization:
     return _Linearization(point, residuals, jacobian, root, column_norms(root))
 
 
-def _lengths(sizes: of.Array, here: _Linearization, share: float) -> of.Array:
+def _lengths(sizes: of.Array, here: _Linearization) -> of.Array:
     """The sizes, cut to what would change the residuals by a usual term of the model.
 
-    A peak's centre far from zero has a huge size, which would leave its steps undamped. A usual
-    term is no less than this ``share`` of the residuals.
+    A peak's centre far from zero has a huge size, which would leave its steps undamped.
     """
     terms = sorted((here.norms * sizes).tolist())
-    usual = max(terms[(len(terms) - 1) // 2], share * math.sqrt(2 * here.point.fun))
+    usual = max(terms[(len(terms) - 1) // 2], math.sqrt(2 * here.point.fun))
     return np.fmin(sizes, usual / here.norms) if usual else sizes
 
 
@@ -115,7 +112,7 @@ class _Fit:
         self._last = here
         scales = self._rescale(here)
         if math.isnan(self._radius):
-            self._radius = length(scales * _lengths(self._sizes, here, 1.0))
+            self._radius = length(scales * _lengths(self._sizes, here))
         root, extra = self._model(here.root, scales)
         tried = self._tried = []
 
@@ -142,7 +139,7 @@ class _Fit:
         second alone crawls when a variable must change by orders of magnitude.
         """
         norms = here.norms
-        sizes = _lengths(np.maximum(np.abs(here.point.x), self._sizes), here, _LEAST_TERM)
+        sizes = _lengths(np.maximum(np.abs(here.point.x), self._sizes), here)
         self._scales = np.maximum(self._scales, np.sqrt(norms) / np.sqrt(sizes))
         if all(self._scales.tolist()):
             return self._scales
