@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import optframe as of
-from tests.benchmarks import disguises, planted_grades
+from tests.benchmarks import disguises, known_answers
 from tests.benchmarks.workloads import awkward
 from tests.benchmarks.workloads.disguised import Disguised
 from tests.benchmarks.workloads.everyday_fits import EverydayFit
@@ -129,6 +129,6 @@ def _planted(case, seed, watch, **options):
         watch(case.fun), case.x0, bounds=case.bounds, constraints=constraints, **options
     )
     verdict = "success" if result.success else result.status.name
-    grade = planted_grades.judge(case, verdict, result.x, np.concatenate(result.multipliers))
+    grade = known_answers.judge(case, verdict, result.x, np.concatenate(result.multipliers))
     value = case.plain.value(case.undressed(result.x))
     return result, Outcome(result.success, value, 1e-4, result.nfev, grade == "right")

@@ -1,9 +1,53 @@
-"""The truth about a solver's answer to a planted problem, in its plain coordinates."""
+"""Constrained problems that are built from their answers, and then disguised, beside SLSQP."""
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 
+import optframe as of
+from tests.benchmarks.default_runs import for_each
+from tests.benchmarks.findings import Findings, Goal
+from tests.benchmarks.scorecard import Graded, Scorecard, Trial, silence
+from tests.benchmarks.workloads.planted import Planted
+
 GRADES = ("right", "wrong multipliers", "failure", "false success", "false failure")
+MOST_STEPS = 200
+_SEEDS, _QUICK_SEEDS = range(580), range(8)
+
+
+def ours(case):
+    result = of.minimize(case.fun, case.x0, max_iter=MOST_STEPS, **_problem(case))
+    verdict = "success" if result.success else result.status.name
+    grade = judge(case, verdict, result.x, np.concatenate(result.multipliers))
+    return Graded(grade, result.nfev, result.message)
+
+
+def theirs(case):
+    options = {"method": "SLSQP", "options": {"maxiter": MOST_STEPS}}
+    result = minimize(case.fun, case.x0, **options, **_problem(case))
+    verdict = {0: "success", 4: "INFEASIBLE"}.get(result.status, "failure")
+    unknown = np.full(case.plain.equal.size, np.nan)  # Before SciPy 1.16, it gives none.
+    return Graded(judge(case, verdict, result.x, result.get("multipliers", unknown)), result.nfev)
+
+
+@silence()
+def trial(seed):
+    case = Planted(seed)
+    return Trial(seed, tuple(case.tags), ours(case), theirs(case))
+
+
+def run(options):
+    card = Scorecard(GRADES, for_each(trial, _QUICK_SEEDS if options.quick else _SEEDS, options))
+    goals = [
+        Goal("false successes", card.count("false success"), at_most=0),
+        Goal("false failures", card.count("false failure"), at_most=2),
+        Goal("wrong multipliers", card.count("wrong multipliers"), at_most=2),
+    ]
+    return Findings([card.table(card.calls_ratio("right"))], goals, details=card.details())
+
+
+def _problem(case):
+    case.noise_source = np.random.default_rng(0)
+    return {"jac": case.jac, "bounds": case.bounds, "constraints": case.constraints()}
 
 
 def judge(case, verdict, x, multipliers):
