@@ -32,7 +32,7 @@ def kinked_row(iterates: Iterates, at: Iterate, *, steps: float) -> Diagnosis | 
     offset = two_sided(iterates.objective, at, _LONGER * offset) / _LONGER
     (change, near), (_, far) = (_differences(iterates, at, k * offset) for k in (1, _LONGER))
     slopes = np.abs(model.jacobian) @ np.abs(offset)
-    error = _SEEN * constraints.rounding(at.values, model.scales)
+    error = _SEEN * model.rounding
     kinked = (near > error + _LEAST_JUMP * slopes) & (far > _LONGER / 2 * near)
     kinked &= far < 4 * _LONGER * near
     # Longer differences that straddled a kink have left a Jacobian that holds on neither side.

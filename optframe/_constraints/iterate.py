@@ -14,6 +14,7 @@ from optframe._constraints.linear_model import NEAR, LinearModel, with_bounds
 from optframe._constraints.quadratic import Rows
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.sizes import variable_sizes
+from optframe._derivatives.lengths import extents
 from optframe._derivatives.objective import Objective
 from optframe._values.arrays import EPS, Array, norm, read_only
 from optframe._values.errors import UndefinedStart
@@ -22,6 +23,8 @@ from optframe._values.errors import UndefinedStart
 _CAP = 1e5
 # A row's ceiling is this many times its scale, at a point that violates no row by this share of it.
 _CEILING, _NEARLY = 10.0, 0.01
+# A change in a slope by this share of itself is no error of its differences.
+_VISIBLE_TURN = 1e-3
 # Constraints that conflict by less than this share of their constants are taken to agree.
 _LAST_DIGITS = 2e-10
 
@@ -65,6 +68,7 @@ class Iterates:
         self.largest_scales = np.zeros(0)
         self._ceiling, self.edges = _CEILING, Edges()
         self._bends: Array | float = 0.0  # How much the Jacobian changes across x's size.
+        self._lengths = np.full(objective.layout.size, math.inf)  # Across which it changes.
         self._seen = np.zeros(objective.layout.size)
         self._current: LinearModel | None = None
 
@@ -134,7 +138,7 @@ class Iterates:
 
     def allow_for_noise(self, at: Iterate) -> bool:
         """Whether a point is feasible, once the noise in the constraints has been measured."""
-        if self.constraints.measure_noise(at.x, at.model.scales):
+        if self.constraints.measure_noise(at.x, at.model.sizes, np.abs(at.model.jacobian)):
             self._retake_jacobian(at)
             self.linearize(at)
         return self.feasible(at)
@@ -160,7 +164,7 @@ class Iterates:
         while not ((violations := self.constraints.violations(values)) <= model.tolerances).all():
             if not (size := float((violations / (model.tolerances + 1e-300)).max())) < last / 4:
                 return None
-            rows = self._rows(x, values, model.jacobian, model.scales, caps)
+            rows = self._rows(x, values, model.jacobian, model.rounding, caps)
             step = quadratic.solve(no_slope, model.metric, rows, model.fallback.multipliers).step
             x, last = onto_bounds(self.objective, x, x + step, model.sizes), size
             values = self.constraints.values(x)
@@ -195,7 +199,12 @@ class Iterates:
         old, new = before.model, after.model
         change = new.jac - old.jac - new.multipliers * ~new.capped @ (new.jacobian - old.jacobian)
         length = norm((after.x - before.x) / new.sizes)
-        self._bends = np.abs(new.jacobian - old.jacobian) / max(length, NEAR)
+        turns = np.abs(new.jacobian - old.jacobian)
+        self._bends = turns / max(length, NEAR)
+        slopes = np.abs(new.jacobian) + np.abs(old.jacobian)
+        changes, visible = slopes @ np.abs(after.x - before.x), turns > _VISIBLE_TURN * slopes
+        lengths = np.where(visible, changes[:, None] / turns, math.inf).min(axis=0)
+        self._lengths = np.where(visible.any(axis=0), lengths, self._lengths)
         if 0 < (seen := norm(change * new.sizes) / (length or math.inf)) < math.inf:
             self.curvature = min(max(seen, self.curvature / 10), 10 * self.curvature)
 
@@ -208,10 +217,13 @@ class Iterates:
         assert jac is not None and jacobian is not None
         slopes = np.abs(jacobian) + self._bends
         sizes = variable_sizes(at.x, objective.learned.least_sizes, self._seen, jac, slopes)
+        # Magnitudes say how a row is rounded. A far origin must not magnify its curvature too.
+        terms = np.abs(jacobian) @ sizes
+        bends = self._bends * np.ones_like(jacobian) @ (np.minimum(sizes, 1.0) ** 2 / sizes)
+        rounding = constraints.rounding(at.values, terms)
+        tolerances = constraints.tolerances(at.values, terms, terms + bends)
+        sizes = extents(sizes, self._lengths, at.x - objective.first_x)
         scales = np.abs(jacobian) @ sizes
-        # A far origin must not magnify the curvature, so it counts across a guessed length alone.
-        bends = (slopes - np.abs(jacobian)) @ (np.minimum(sizes, 1.0) ** 2 / sizes)
-        tolerances = constraints.tolerances(at.values, scales, scales + bends)
         caps = _CAP * (norm(jac * sizes) + self.curvature) / (scales + at.violations)
         caps = np.fmin(caps, 1e300)
         caps[constraints.linear & (at.violations <= tolerances)] = math.inf
@@ -224,8 +236,9 @@ class Iterates:
             jac=jac,
             sizes=sizes,
             scales=scales,
+            rounding=rounding,
             tolerances=tolerances,
-            rows=self._rows(at.x, at.values, jacobian, scales, caps),
+            rows=self._rows(at.x, at.values, jacobian, rounding, caps),
             metric=self.curvature / sizes**2,
         )
         guess = np.zeros(len(model.rows.caps))
@@ -241,12 +254,11 @@ class Iterates:
         if np.isfinite(jacobian := self.constraints.jacobian(at.x)).all():
             at.jacobian = jacobian
 
-    def _rows(self, x: Array, values: Array, jacobian: Array, scales: Array, caps: Array) -> Rows:
+    def _rows(self, x: Array, values: Array, jacobian: Array, error: Array, caps: Array) -> Rows:
         constraints = self.constraints
         box, longest = self.edges.within(x, self.objective.box), self.objective.max_step
-        rounding = 4 * constraints.rounding(values, scales)
         lower, upper = constraints.lower - values, constraints.upper - values
-        rows = Rows(jacobian, lower, upper, caps, rounding, constraints.errors)
+        rows = Rows(jacobian, lower, upper, caps, 4 * error, constraints.errors)
         return with_bounds(rows, x, box if longest is None else Box.around(x, longest, box))
 
     def _show(self, at: Iterate) -> None:

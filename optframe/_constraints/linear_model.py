@@ -23,8 +23,9 @@ class LinearModel:
     """Implements ``Linearization``.
 
     Attributes:
-        sizes: Each variable's size.
+        sizes: Each variable's size, cut to suit the length across which the rows curve.
         scales: The change in each row that moving the variables by their sizes could make.
+        rounding: The error in each row's value.
         tolerances: The violation of each row that counts as none.
         rows: What a step must satisfy: the linearized constraints, and then the bounds.
         metric: The diagonal that stands in for the identity matrix, in the problem's own scales.
@@ -39,6 +40,7 @@ class LinearModel:
     jac: Array
     sizes: Array
     scales: Array
+    rounding: Array
     tolerances: Array
     rows: Rows
     metric: Array

@@ -236,8 +236,7 @@ class ConstrainedProblem(Problem[Iterate]):
     def wrong_derivative(self, at: Iterate, *, gradient_too: bool) -> Diagnosis | None:
         """A Jacobian takes two calls to test. F's gradient takes many, so it waits for a cause."""
         objective, model = self.objective, at.model
-        rounding = self.constraints.rounding(at.values, model.scales)
-        if wrong := self.constraints.wrong_entry(at.x, model.jacobian, rounding):
+        if wrong := self.constraints.wrong_entry(at.x, model.jacobian, model.rounding):
             return wrong
         if not (gradient_too and objective.given):
             return None

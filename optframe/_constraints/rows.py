@@ -208,11 +208,11 @@ class ConstraintRows:
         shortest: Array = np.min(steps, axis=0)
         return shortest
 
-    def measure_noise(self, x: Array, scales: Array) -> bool:
+    def measure_noise(self, x: Array, sizes: Array, slopes: Array) -> bool:
         """Measure the scatter in each row's values. True if any is far more than was known."""
-        offset = self._objective.inward(
-            x, _SPACING * unequal_weights(x.size) * self._objective.sizes(x)
-        )
+        spacings = _SPACING * np.minimum(sizes, self._objective.sizes(x))
+        offset = self._objective.inward(x, unequal_weights(x.size) * spacings)
+        scales = slopes @ np.maximum(sizes, np.abs(x))
         table = np.array(
             [self.values(self._objective.clip(x + offset * t)) for t in NODES / NODES[-1]]
         )

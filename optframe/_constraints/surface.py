@@ -79,7 +79,7 @@ class Surface:
     def problem(self, floor: Floor, lengths: Lengths, fall: float) -> tuple[Objective, Sample]:
         """F over z, and the origin."""
         whole, size = self._iterates.objective, self.start.size
-        rounding = self._iterates.constraints.rounding(self.origin.values, self.origin.model.scales)
+        rounding = self.origin.model.rounding
         setting = Setting(
             layout=Layout((size,)),
             box=self._box(),
@@ -271,7 +271,7 @@ class Surface:
         origin, model, (rows, basic) = self.origin, self.origin.model, self.basis[:2]
         x, offset = z.copy(), self.tangent(z - self.start)
         x[basic] = origin.x[basic] + offset[basic]
-        rounding = constraints.rounding(origin.values, model.scales)[rows]
+        rounding = model.rounding[rows]
         distance = float(np.abs(offset / model.sizes).max())
         allowed = np.minimum(allowed, _ROUNDINGS * rounding / (distance or 1.0))
         inverse, step, last, nearby = self._inverse, None, math.inf, None

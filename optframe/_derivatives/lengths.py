@@ -49,6 +49,14 @@ def scale_of(fun: float, fall: float, floor: Floor) -> float:
     return min(abs(fun), max(fall, abs(fun) / _MOST_OFFSET)) + least + _NOISE_LEVELS * floor.noise
 
 
+def extents(sizes: Array, lengths: Array, travel: Array) -> Array:
+    """The ``sizes``, unless both the measured ``lengths`` and the way travelled are far less.
+
+    The lengths alone would not do, since the curvature at a kink makes them vanish.
+    """
+    return np.clip(_LENGTHS * np.maximum(lengths, np.abs(travel)), _LEAST_EXTENT * sizes, sizes)
+
+
 def shrunk(x: Array, first_x: Array) -> Mask:
     """The variables that have come far towards 0."""
     return FAR * np.abs(x) < np.abs(first_x)
@@ -103,14 +111,6 @@ class Lengths(NamedTuple):
         """The variables that are more than ``factor`` times the size that they began with."""
         grown: Mask = np.abs(x) > factor * np.maximum(np.abs(first_x), self.typical)
         return grown
-
-    def extents(self, x: Array, first_x: Array | float, scale: float) -> Array:
-        """The sizes, unless both the measured lengths and the way from ``first_x`` are far less.
-
-        The lengths alone would not do, since the curvature at a kink makes them vanish.
-        """
-        sizes, seen = self.sizes(x), np.maximum(self.measured(x, scale), np.abs(x - first_x))
-        return np.clip(_LENGTHS * seen, _LEAST_EXTENT * sizes, sizes)
 
     def measured(self, x: Array, scale: float) -> Array:
         """The distance across which each variable changes F by ``scale``, up to its size."""

@@ -14,7 +14,7 @@ from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
 from optframe._derivatives.chart import Chart
 from optframe._derivatives.jacobian import Axes
-from optframe._derivatives.lengths import Lengths, difference_steps, scale_of
+from optframe._derivatives.lengths import Lengths, difference_steps, extents, scale_of
 from optframe._values.arrays import Array, Mask, norm
 from optframe._values.diagnosis import Diagnosis
 from optframe._values.floor import Floor
@@ -315,7 +315,7 @@ class Objective(Calls):
         That is its size, unless F makes this ``change`` far sooner. By default it is F's range.
         """
         change = abs(at.fun) + self._fall(at.fun) if change is None else change
-        return self.learned.extents(at.x, self.first_x, change)
+        return extents(self.sizes(at.x), self.learned.measured(at.x, change), at.x - self.first_x)
 
     def digit_scales(self, at: Sample | Point) -> Array:
         """What a variable's digits are counted in: its magnitude, or its length if that is more."""

@@ -43,7 +43,11 @@ def gauss_newton_model(objective: SquaresObjective, here: Sample, free: Mask) ->
         free, determined, determined.dot(here.point.jac), weak, linearized=True
     )
     if here.fun <= 2 * model.decrease + objective.floor.resolution(here.fun):
-        # The residuals are about to vanish, and S with them.
+        # The residuals are about to vanish, and S with them. But a square J promises that at any
+        # point, so a long step is believed only until F has contradicted it.
+        long = (np.abs(model.step) > _LONGEST * objective.extents(here)).any()
+        if long and objective.noise_measured_at is here:
+            return None
         return model._replace(weak=weak if len(weak) <= _MOST_DESCRIBED else [], smooth=True)
     # Where J is zero in several directions, S alone decides, and it may curve downwards between
     # them while it is flat along each.
