@@ -19,7 +19,7 @@ _LEAST_JUMP = 1e-3
 _ASTRIDE = 0.03
 # A gradient that has shrunk to this share is tested, across this share of the variables' sizes.
 _SHORT = 1e-3
-# A multiplier matters if it accounts for this share of F's gradient, and of its fall.
+# A multiplier matters if it accounts for this share of a gradient, and that of F's fall.
 _MATTERS = 1e-4
 
 
@@ -46,9 +46,9 @@ def vanishing_row(iterates: Iterates, at: Iterate) -> Diagnosis | None:
     """An active row whose gradient vanishes, and whose multiplier is vast to make up for that."""
     model = at.model
     suspects = _active(at) & (model.scales < _SHORT * iterates.largest_scales)
-    scale = max(norm(model.jac * model.sizes), abs(iterates.objective.first_fun - at.fun))
-    suspects &= np.abs(model.multipliers) * model.scales > _MATTERS * scale
-    if not suspects.any():
+    slope, fall = norm(model.jac * model.sizes), abs(iterates.objective.first_fun - at.fun)
+    suspects &= np.abs(model.multipliers) * model.scales > _MATTERS * slope
+    if not (suspects.any() and slope > _MATTERS * fall):
         return None
     offset = iterates.objective.inward(at.x, 2 * _SHORT * unequal_weights(at.x.size) * model.sizes)
     near, far = (

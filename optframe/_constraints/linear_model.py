@@ -94,12 +94,15 @@ class LinearModel:
         found = _SOLVERS[solver](self.jac, matrix, self.rows, self.fallback.multipliers)
         return found.step, found.multipliers[: self.values.size]
 
-    def reached_multipliers(self) -> Array:
+    def reached_multipliers(self, hidden: float = 0.0) -> Array:
         """The multipliers, for ``rows``, that best balance F's gradient with the limits that x has
         reached. The fallback's also count limits that its step would reach, and any violation.
+
+        A limit also counts as reached if going there would change F by only what is ``hidden``.
         """
         rows = self.rows
-        near = NEAR * np.abs(rows.matrix) @ self.sizes
+        near, prices = NEAR * np.abs(rows.matrix) @ self.sizes, np.abs(self.fallback.multipliers)
+        near = np.maximum(near, hidden / np.where(prices > 0, prices, math.inf))
         lower, upper = (
             np.where(rows.lower >= -near, 0.0, -math.inf),
             np.where(rows.upper <= near, 0.0, math.inf),

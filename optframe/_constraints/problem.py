@@ -12,6 +12,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate, Iterates
+from optframe._constraints.linear_model import NEAR
 from optframe._constraints.rows import ConstraintRows
 from optframe._constraints.start import nearest_start
 from optframe._constraints.surface import Surface
@@ -29,6 +30,8 @@ At = TypeVar("At", bound=Sample)
 
 # A forward difference will not do for the multipliers if rounding may spoil this share of it.
 _BLURRED = 1e-2
+# A noisy run may end so many noise levels short of a limit.
+_NOISE_LEVELS = 100.0
 
 
 @attrs.frozen(eq=False)
@@ -209,8 +212,10 @@ class ConstrainedProblem(Problem[Iterate]):
     def multipliers(self, at: Iterate) -> Array:
         """Those of the rows, at a point that all but satisfies them. It evaluates nothing."""
         with np.errstate(all="ignore"):
-            found = self.surface(at).reported_multipliers(at)
-            return at.model.reached_multipliers()[: at.values.size] if found is None else found
+            noise, found = self.objective.floor.noise, self.surface(at).reported_multipliers(at)
+            if found is not None and not noise:
+                return found
+            return at.model.reached_multipliers(_NOISE_LEVELS * noise)[: at.values.size]
 
     def refine(self, at: Iterate) -> bool:
         """Those of F and of the constraints."""
@@ -223,7 +228,8 @@ class ConstrainedProblem(Problem[Iterate]):
             self.iterates.allow_for_noise(at)
         # The multipliers rest on F's slopes across the surface, which the examination never tests.
         objective, every = self.objective, np.ones(at.x.size, dtype=bool)
-        if objective.exact or not at.model.multipliers.any():
+        near = at.model.gaps <= NEAR * at.model.scales
+        if objective.exact or not (near.any() or at.model.multipliers.any()):
             return
         terms = np.abs(at.model.multipliers) @ np.abs(at.model.jacobian)
         errors = objective.floor.resolution(at.fun) / objective.steps(at.plain, 1)

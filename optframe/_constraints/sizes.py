@@ -10,6 +10,8 @@ _LEAST_SHARE = 1e-2
 _NEAR_ZERO = 1e-2
 # That guess may outweigh the other variables in its rows by no more than this factor.
 _MOST_WEIGHT = 1e3
+# A slope that is nearly 0 by chance must not make a guess larger than this.
+_LARGEST_GUESS = 1e6
 
 
 def variable_sizes(x: Array, typical: Array, seen: Array, jac: Array, slopes: Array) -> Array:
@@ -28,7 +30,7 @@ def variable_sizes(x: Array, typical: Array, seen: Array, jac: Array, slopes: Ar
     for index in np.flatnonzero(guessed & slopes.any(axis=0)).tolist():
         rows = slopes[:, index] > 0
         if (usual := float(np.median(others[rows] / slopes[rows, index]))) > 0:
-            most = max(sizes[index], min(usual / _MOST_WEIGHT, _MOST_WEIGHT))
+            most = max(sizes[index], min(_LEAST_SHARE * usual, _LARGEST_GUESS))
             sizes[index] = np.clip(_MOST_WEIGHT * usual, seen[index], most)
     slopes = np.vstack([np.abs(jac), slopes])
     responses = (slopes / (slopes @ sizes + 1e-300)[:, None]).max(axis=0)

@@ -32,7 +32,9 @@ def differenced_model(objective: Objective, here: Sample, free: Mask) -> Model:
     axes = _principal_axes(first)
     unclear, steps = ~(np.abs(axes.matrix) > _CLEAR * axes.errors), np.abs(first.basis).sum(axis=0)
     error = math.inf if unclear.any() else float((axes.errors / np.abs(axes.matrix)).max())
-    if unclear.any() and probes.consistent:
+    # A misfit that no measured noise explains comes from terms that cancel, as a soft axis does.
+    cancelled = objective.noise_measured_at is here and not objective.floor.noise
+    if unclear.any() and (probes.consistent or cancelled):
         longer = np.array([_widened(objective, here, v, steps) for v in axes.basis[unclear]])
         if longer.any(axis=1).all():  # Beside a bound there may be no room.
             for whole, part in zip(axes, _principal_axes(probes.along(longer)), strict=True):

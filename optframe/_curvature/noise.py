@@ -42,6 +42,9 @@ def measure_noise(objective: Objective, sample: Sample) -> float:
     rises = _table(objective, sample, spacing * direction)
     if np.unique(rises).size > NODES.size // 2:
         noise = _noise_in(rises)
+        if not noise and scatter(NODES, rises, 2) > _ULPS * objective.floor.eps * abs(sample.fun):
+            # Where large terms cancel, curvature outweighs the noise. It fades closer up.
+            return _noise_in(_table(objective, sample, spacing / _WIDER * direction))
         if noise > _ULPS * objective.floor.eps * abs(sample.fun):
             # If many terms are each rounded, only a few of them change across so short a spacing.
             noise = max(noise, _noise_in(_table(objective, sample, _WIDER * spacing * direction)))

@@ -134,7 +134,7 @@ def _minimum(
     # Its multipliers must hold, no earlier point may be lower, and rounding must not hide F.
     if objection := surface.objection(at):
         return Fault.of(site.objective, surface.origin, objection)
-    margin = site.objective.floor.resolution(at.fun) + 2 * left.decrease
+    margin = site.objective.floor.resolution(at.fun) + (at.fun - probe.fun if probe else 0.0)
     if lower := site.problem.lowest(at, margin if site.tolerance.may_move else left.no_gain):
         change, measured = lower.fun - surface.origin.fun, Measured.of(site.objective, lower)
         return Lower(at=lower, change=change, way=Way.EARLIER, decrease=math.nan, measured=measured)

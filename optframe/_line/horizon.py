@@ -62,10 +62,10 @@ class Horizon(NamedTuple):
         return deep if deep < far else far
 
     def lost_in_rounding(self, lowest: Sample, floor: Floor) -> bool:
-        """Whether F has fallen with x, on and on, until rounding leaves few of its digits."""
+        """Whether F has fallen with x, on and on, until F's error outweighs its first slope."""
         fall, error = self.top - lowest.fun, floor.eps * floor.x_curvature + floor.noise
-        grown = float(np.abs(lowest.x).max()) > _VAST * self.size
-        return grown and _VAST * self.scale < fall < _VAST * error
+        growth = float(np.abs(lowest.x).max()) / self.size
+        return growth > _VAST and _VAST * self.scale < fall < growth * error
 
     def watch(self, sample: Sample, distance: float = 0.0) -> None:
         """Halt if a point lies beyond."""

@@ -6,6 +6,7 @@ damped step then bends the model's shape to mend its height, and ends in another
 
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 import optframe as of
@@ -36,6 +37,25 @@ _LINEAR = 0.01
 _WORTH_A_SIGN = 0.5
 
 
+def under_constraints(point: of.Point, begin: Callable[[of.Point], of.Proposer]) -> of.Proposer:
+    """The same for a fit under constraints, with the parameters that none of them involves."""
+    view = _without_constraints(point)
+    if point.sparse_jacobian() is None and is_poor_start(view, square_root(point.jacobian())):
+        return LinearFirst(point, begin)
+    return begin(point)
+
+
+def _without_constraints(point: of.Point) -> of.Point:
+    """The point with F's own gradient, which is 0 for a variable that a constraint involves."""
+    if (rows := point.constraints) is None:
+        return point
+    held = np.asarray(rows.jacobian.any(axis=0) | (point.bounds is not None and point.bounds.held))
+    endless = np.full(held.size, np.inf)
+    bounds = point.bounds or of.ActiveBounds(-endless, endless, held, rows.jac)
+    bounds = attrs.evolve(bounds, held=held, jac=rows.jac)
+    return attrs.evolve(point, jac=np.where(held, 0.0, rows.jac), bounds=bounds)
+
+
 def is_poor_start(point: of.Point, root: of.Array) -> bool:
     """Whether some parameter seems far from its best value. It calls nothing, given R'R = J'J."""
     x = point.x
@@ -61,7 +81,7 @@ class LinearFirst:
     """
 
     def __init__(self, point: of.Point, begin: Callable[[of.Point], of.Proposer]) -> None:
-        self._probes = _Probes(point)
+        self._probes = _Probes(_without_constraints(point))
         self._begin = begin
         self._solving = False
         self._successor: of.Proposer | None = None
@@ -69,8 +89,9 @@ class LinearFirst:
     def propose(self, point: of.Point) -> of.Direction | of.Restart:
         """The linear solve, or the successor's step."""
         if self._successor is None:
-            linear = self._probes.linear_parameters(point)
-            step = _linear_step(point, linear)
+            view = _without_constraints(point)
+            linear = self._probes.linear_parameters(view)
+            step = _linear_step(view, linear)
             tests = _size_is_far_off, _shares_are_far_off
             self._solving = self._solving or any(test(point, linear, step) for test in tests)
             if self._solving and _predicted(point, step) < (1 - _WORTH_A_STEP) * point.fun:

@@ -17,6 +17,7 @@ import numpy as np
 
 import optframe as of
 from optframe_plugins._settings import whole_number
+from optframe_plugins.directions import _linear_first
 from optframe_plugins.directions.bfgs import BFGS
 
 # Powell's damping: a step keeps at least this share of the curvature that the matrix gave it.
@@ -48,8 +49,12 @@ class SQP:
             raise ImportError("SQP(solver='daqp') needs daqp. Install it with 'pip install daqp'.")
 
     def start(self, point: of.Point) -> of.Proposer:
-        """Begin with no steps to learn from."""
-        return BFGS().start(point) if point.constraints is None else _SQPRun(self, point)
+        """Begin with no steps to learn from. A fit may first solve for its linear parameters."""
+        if point.constraints is None:
+            return BFGS().start(point)
+        if point.residuals is None:
+            return _SQPRun(self, point)
+        return _linear_first.under_constraints(point, lambda better: _SQPRun(self, better))
 
 
 class _Step(NamedTuple):
