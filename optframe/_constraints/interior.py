@@ -11,6 +11,7 @@ from optframe._calls.sample import Sample
 from optframe._constraints.iterate import Iterate
 from optframe._constraints.problem import ConstrainedProblem, Problem
 from optframe._values.arrays import Array
+from optframe._values.errors import UndefinedStart
 
 
 class Contact(BaseException):
@@ -20,9 +21,10 @@ class Contact(BaseException):
 class InteriorProblem(Problem[Sample]):
     """F strictly inside the constraints of the ``whole`` problem."""
 
-    def __init__(self, whole: ConstrainedProblem) -> None:
+    def __init__(self, whole: ConstrainedProblem, first: Iterate) -> None:
         super().__init__(whole.objective)
         self.whole, self.constraints = whole, whole.constraints
+        self._first = first
 
     def contains(self, values: Array) -> bool:
         """Whether these values of the constraints leave every one of them slack."""
@@ -39,9 +41,16 @@ class InteriorProblem(Problem[Sample]):
             self.objective.guard = None
 
     def leave(self, here: Sample) -> Iterate:
-        """The same point in the whole problem."""
-        self.whole.constraints.move_to(here.x)
-        return self.whole.iterates.begin(here, self.whole.constraints.values(here.x))
+        """The same point in the whole problem, or the start if a Jacobian is undefined here."""
+        iterates, rows, best = self.whole.iterates, self.whole.constraints, self.best
+        rows.move_to(here.x)
+        try:
+            start = iterates.begin(here, rows.values(here.x))
+        except UndefinedStart:
+            return self._first
+        if best is not None and best.fun < here.fun:  # A rejected trial is still the lowest point.
+            iterates.offer(Iterate(best, rows.values(best.x), start.violations))
+        return start
 
     def _require_inside(self, x: Array) -> None:
         if not self.contains(self.whole.constraints.values(x)):

@@ -98,7 +98,7 @@ class Iterates:
             self.largest_scales = (
                 np.maximum(self.largest_scales, own) if self.largest_scales.size else own
             )
-        self._offer(here, here.model.tolerances)
+        self.offer(here)
 
     def at(self, x: Array, values: Array | None = None) -> Iterate:
         """Evaluate the constraints, unless their ``values`` are known, and then F if they exist."""
@@ -108,9 +108,14 @@ class Iterates:
         defined = np.isfinite(values).all()
         plain = self.objective.sample(x) if defined else Sample(x, math.inf)
         found = Iterate(plain, values, self.constraints.violations(values))
-        if self._current is not None and found.fun < math.inf:
-            self._offer(found, self._current.tolerances)
+        self.offer(found)
         return found
+
+    def offer(self, found: Iterate) -> None:
+        """Keep a point as the best, if it is feasible and lower."""
+        lower = found.fun < (math.inf if self.best is None else self.best.fun)
+        if lower and self._current and (found.violations <= self._current.tolerances).all():
+            self.best = found
 
     def beyond_ceiling(self, at: Iterate) -> bool:
         """Whether a point violates some row by far more than that row's largest scale.
@@ -275,12 +280,6 @@ class Iterates:
             changes["bounds"] = attrs.evolve(held, jac=whole)
         at.point = attrs.evolve(plain, constraints=model, **changes)
         at.gradient_norm = norm(at.point.jac)
-
-    def _offer(self, found: Iterate, tolerances: Array) -> None:
-        if (self.best is None or found.fun < self.best.fun) and (
-            found.violations <= tolerances
-        ).all():
-            self.best = found
 
 
 def onto_bounds(objective: Objective, origin: Array, x: Array, sizes: Array) -> Array:

@@ -17,6 +17,8 @@ from optframe._values.quadratic_model import WEAK, Axis, Model
 
 FIRST_TRIAL = 0.1
 """The first trial along a direction, as a share of the variables' sizes."""
+OUT_OF_RANGE = (ArithmeticError, ValueError, RuntimeWarning)
+"""What a formula raises far outside its range. At a distant probe, that must not end the run."""
 _MOST_TRIALS, _MOST_CORRECTIONS, _MOST_EXTENSIONS = 8, 4, 40
 # A valley that is lost at so many shorter trials is not looked for again.
 _VALLEY_TRIALS = 3
@@ -133,7 +135,11 @@ class Profiles:
             offset = offset * min(room, _LENGTHENING)
             if objective.floor.eps * float(np.sum(curvature * offset**2)) > self.least_gain:
                 break
-            if isinstance(rises := self._rises(offset), Sample):
+            try:
+                rises = self._rises(offset)
+            except OUT_OF_RANGE:
+                break
+            if isinstance(rises, Sample):
                 return rises
             if not rises[0] <= self.no_rise:
                 return Shape.RISING if math.inf in rises else Shape.LEVEL

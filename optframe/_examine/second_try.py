@@ -7,6 +7,7 @@ import numpy as np
 
 from optframe._calls.sample import Sample
 from optframe._derivatives.lengths import shrunk
+from optframe._examine.profile import OUT_OF_RANGE
 from optframe._examine.site import Site
 from optframe._examine.tolerance import SMALL
 from optframe._values.arrays import Array, Mask
@@ -15,8 +16,6 @@ _MOST_VARIABLES = 5
 # The factors by which a variable is changed: across ten decades, or along a flat valley.
 _DECADES, _NEARBY = np.geomspace(30.0, 30.0**7, 7), np.array([3.0, 10.0])
 _MOST_EXTENSIONS = 40
-# What a formula raises when a parameter is far outside the range that it was written for.
-_OUT_OF_RANGE = (ArithmeticError, ValueError, RuntimeWarning)
 
 
 def across_decades(
@@ -79,7 +78,7 @@ def _lowest_along(
         if trial is last or trial.fun == math.inf:
             break
         if objective.can_refit and abs(trial.fun - last.fun) > least_gain:
-            with contextlib.suppress(*_OUT_OF_RANGE):
+            with contextlib.suppress(*OUT_OF_RANGE):
                 trial = objective.refitted(trial, ~own)
         if trial.fun > lowest.fun + SMALL * abs(lowest.fun) + least_gain:
             break
@@ -88,8 +87,7 @@ def _lowest_along(
 
 
 def _defined_at(site: Site, origin: Sample, offset: Array) -> Sample:
-    """The user never asked for so distant a point, so an overflow there must not end the run."""
     try:
         return site.objective.nearby(origin, offset)
-    except _OUT_OF_RANGE:
+    except OUT_OF_RANGE:
         return Sample(origin.x + offset, math.inf)

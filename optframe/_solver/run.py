@@ -234,7 +234,7 @@ class Run(Generic[X_co]):
         start = problem.begin(x0)
         if self._interior_solver is not None:
             assert isinstance(problem, ConstrainedProblem) and isinstance(start, Iterate)
-            if (interior := InteriorProblem(problem)).contains(start.values):
+            if (interior := InteriorProblem(problem, start)).contains(start.values):
                 self._ledger.feasible.note(math.inf)
                 with contextlib.suppress(Contact), interior.guarded():  # A plugin may probe.
                     return self._descend(self._interior_solver, interior, start.plain)

@@ -231,11 +231,24 @@ def test_a_parameter_on_a_plateau_is_tried_across_decades(seconds):
     assert fit.chi2 == pytest.approx(0.00247, rel=1e-2)
 
 
-def test_an_overflow_in_a_distant_probe_does_not_end_the_run():
+@pytest.mark.parametrize(("start", "shift"), [(60, 0), (0, 300)])
+def test_an_overflow_in_a_distant_probe_does_not_end_the_run(start, shift, tmp_path):
     def fun(x):
-        return (x[0] - 1) ** 2 + 1 + 1 / (1 + math.exp(x[1]))
+        return (x[0] - 1) ** 2 + 1 + 1 / (1 + math.exp(x[1] + shift))
 
-    assert of.minimize(fun, [0, 60]).fun == pytest.approx(1)
+    first, replayed = (of.minimize(fun, [0, start], journal=tmp_path / "run") for _ in range(2))
+    assert first.fun == replayed.fun == pytest.approx(1)
+    assert "depart" not in replayed.message
+
+
+def test_a_run_goes_on_from_its_start_if_it_meets_a_constraint_without_a_jacobian():
+    def jac(x):
+        return [1.0, 0.0] if x[0] == -3 or x[0] > 0 else [math.nan, 0.0]
+
+    limit = of.Constraint(lambda x: x[0], upper=0.5, jac=jac)
+    result = of.minimize(lambda x: ((x - 1) ** 4).sum(), [-3, 0], constraints=limit, max_iter=200)
+    assert result.x[0] <= 0.5 + 1e-9
+    assert result.fun < 4**4
 
 
 def test_a_rate_crosses_zero_on_a_second_try():
