@@ -42,7 +42,13 @@ def ours(case):
 def solve_by_scipy(case):
     dense = case.bounds is None and case.x0.size <= _MOST_FOR_DENSE_BFGS
     options = {"jac": case.jac, "bounds": case.bounds, "method": "BFGS" if dense else "L-BFGS-B"}
-    return scipy.optimize.minimize(case.fun, case.x0, **options)
+
+    def fun(x):
+        """An older L-BFGS-B refuses a gradient in single precision."""
+        answer = case.fun(x)
+        return (answer[0], answer[1].astype(float)) if case.jac else answer
+
+    return scipy.optimize.minimize(fun, case.x0, **options)
 
 
 def theirs(case):

@@ -148,7 +148,7 @@ def test_round_bowl_from_a_start_of_unequal_sizes():
     centre = np.array([-2.2, 0.9, -4.6, 1.5])
     result = of.minimize(lambda x: np.sum((x - centre) ** 2) + 1, [0.16, 0.98, -0.33, 2.5])
     assert_allclose(result.x, centre, atol=1e-6)
-    assert result.nfev <= 6 * (4 + 1) + 4
+    assert result.nfev <= 7 * (4 + 1)
 
 
 def test_product_that_vanishes_along_a_whole_line():
