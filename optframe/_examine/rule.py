@@ -15,7 +15,7 @@ from optframe._examine.newton import Reached
 from optframe._examine.profile import Profiles
 from optframe._examine.remaining import remaining
 from optframe._examine.second_try import beyond_the_steps
-from optframe._examine.shortcuts import at_origin, down_trend, noise_limited
+from optframe._examine.shortcuts import at_origin, deeper_dip, down_trend, noise_limited
 from optframe._examine.site import Known, Site
 from optframe._examine.survey import Survey, second_try, survey, survey_ahead, usable
 from optframe._examine.tolerance import Tolerance
@@ -96,6 +96,8 @@ def _examine(site: Site, *, suspect: bool) -> Lower | Minimum | Fault:
         hidden = objective.floor.resolution(bottom.fun)
         reached = start._replace(at=bottom, change=change, decrease=hidden)
         return _minimum(site, evidence, reached, Survey(), by_trend=True)
+    if (dip := deeper_dip(site)) is not None:
+        return _lower(site, Way.TREND, dip)
 
     if is_constant(site, model, len(around.flat)):
         return _fault(site, Diagnosis(Cause.CONSTANT))

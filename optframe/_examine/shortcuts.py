@@ -45,6 +45,18 @@ def noise_limited(site: Site, model: Model, reached: Reached) -> bool:
     return at.fun != 0 and objective.floor.noise > least
 
 
+def deeper_dip(site: Site) -> Sample | None:
+    """For a rough F with no trend to follow: a probe that is lower by half of the floor.
+
+    Unlike noise, that is no luck, since F is repeatable.
+    """
+    objective, best = site.objective, site.objective.tally.best
+    if not (objective.from_values and objective.floor.rough) or best is None:
+        return None
+    lower = best.fun < site.here.fun - objective.floor.resolution(site.here.fun) / 2
+    return best if lower and np.isfinite(objective.gradient(best)).all() else None
+
+
 def down_trend(site: Site) -> tuple[Sample, float, bool]:
     """A point down the trend of a noisy or rough F, the change, and whether that is the bottom."""
     objective, here = site.objective, site.here
