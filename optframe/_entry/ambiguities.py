@@ -6,6 +6,7 @@ import numpy as np
 
 from optframe._values.bounds import TWO_SIDES, as_two_sides
 from optframe._values.layout import Layout
+from optframe._values.validation import labels_of, warn_of_order
 from optframe._values.warning import warn_user
 
 
@@ -27,15 +28,10 @@ def warn_of_bounds(bounds: object, layout: Layout, *, squares: bool) -> None:
 def warn_of_labels(x0: object, layout: Layout, options: Mapping[str, object]) -> None:
     """A Series or DataFrame is read by position, which its labels may contradict."""
     for argument, value in options.items():
-        if (labels := _labels(value)) is None:
-            continue
-        names = layout.names() if layout.named else _labels(x0)
-        if names is not None and labels != names and set(labels) & set(names):
+        if (labels := labels_of(value)) is not None:
+            names = layout.names() if layout.named else labels_of(x0)
             cure = "give a dict" if layout.named else "write .loc[x0.index]"
-            warn_user(
-                f"The labels of {argument} are not those of x0 in the same order. They are "
-                f"ignored, and the entries are read by position. To match them by name, {cure}."
-            )
+            warn_of_order(argument, labels, "x0", names, cure)
 
 
 def warn_of_args(args: object) -> None:
@@ -45,10 +41,6 @@ def warn_of_args(args: object) -> None:
             "args is a list, so fun gets it as one argument, whereas SciPy's least_squares unpacks "
             "it. Write args=tuple(the_list) to unpack it, or args=(the_list,) to pass it whole."
         )
-
-
-def _labels(value: object) -> list[str] | None:
-    return list(map(str, value.index)) if hasattr(value, "iloc") else None  # type: ignore[attr-defined]
 
 
 def _written_as_sides(bounds: object, squares: bool) -> bool:

@@ -44,6 +44,7 @@ from optframe._model.ledger import Ledger
 from optframe._values.arrays import EPS, Array
 from optframe._values.diagnosis import Cause
 from optframe._values.errors import UndefinedStart
+from optframe._values.flat_constraints import warn_of_columns
 from optframe._values.layout import Named, X_co
 from optframe._values.spelling import spellchecked
 from optframe._values.status import Halt, Status
@@ -198,6 +199,7 @@ def check_minimum(
         objective.max_evals = max_evals
     problem: Problem[Any] = Problem(objective)
     if stated:
+        warn_of_columns(stated, objective.layout, x)
         rows = build_constraints(stated, objective, start, exception_types(options["catch"]))
         problem = ConstrainedProblem(objective, rows)
     tolerance = Tolerance(None if allowed is None else float(allowed), may_move=False)

@@ -61,6 +61,12 @@ def _read(item: Any, place: str) -> Constraint:
     if isinstance(item, Mapping):
         return _from_dict(item, place)
     if hasattr(item, "lb") and hasattr(item, "A"):
+        if np.any(getattr(item, "keep_feasible", False)):
+            warn_user(
+                f"{place} has keep_feasible, which optframe cannot promise. Its steps keep to a "
+                "linear constraint once it is met, but differences and tests of the gradient call "
+                "F just outside. If F is undefined there, make the limit a bound, or return NaN."
+            )
         return Constraint.linear(item.A, lower=item.lb, upper=item.ub, name=place)
     if hasattr(item, "lb") and hasattr(item, "fun"):
         return _from_scipy(item, place)
@@ -75,9 +81,10 @@ def _read(item: Any, place: str) -> Constraint:
 def _from_dict(item: Mapping[Any, Any], place: str) -> Constraint:
     for key in item:
         if key not in _DICT_KEYS:
-            raise ValueError(
-                f"{place} is a dict, as in SciPy. {unknown_name('key', key, _DICT_KEYS)}"
-            )
+            unknown = f"{place} is a dict, as in SciPy. {unknown_name('key', key, _DICT_KEYS)}"
+            if "type" not in item or "fun" not in item:
+                raise ValueError(unknown)
+            warn_user(f"{unknown} Its value is not used, so correct the key or remove it.")
     if (kind := str(item.get("type")).lower()) not in ("eq", "ineq"):
         raise ValueError(
             f"{place} needs a 'type' of 'eq' (for fun = 0) or 'ineq' (for fun >= 0), not "

@@ -21,6 +21,7 @@ from optframe._solver.run import Run
 from optframe._step.solver import Solver, default_method, get_method
 from optframe._uncertainty.covariance import prepare as prepare_covariance
 from optframe._uncertainty.intervals import prepare as prepare_intervals
+from optframe._values.flat_constraints import warn_of_columns
 from optframe._values.layout import Layout
 from optframe._values.state import State
 from optframe._values.validation import require_callable, require_flag
@@ -76,6 +77,7 @@ def start_run(
     objective, start = build_objective(fun, x0, squares=squares, **problem)
     rows = None
     if stated:
+        warn_of_columns(stated, objective.layout, x0)
         rows = build_constraints(stated, objective, start, exception_types(problem["catch"]))
         if intervals is not None:
             raise ValueError(

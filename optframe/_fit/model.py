@@ -12,7 +12,7 @@ from optframe._fit.data import Data, mismatch
 from optframe._values.layout import Layout, Named
 from optframe._values.signature import signature_of
 from optframe._values.spelling import unknown_name
-from optframe._values.validation import real_array
+from optframe._values.validation import labels_of, real_array, warn_of_order
 
 _Parameter = inspect.Parameter
 _POSITIONAL = (_Parameter.POSITIONAL_ONLY, _Parameter.POSITIONAL_OR_KEYWORD)
@@ -70,6 +70,8 @@ def read_model(function: Callable[..., Any], p0: object) -> tuple[Model, Named]:
             f"p0 has {values.size} value(s), but the model's parameters after x are "
             f"({', '.join(names)})"
         )
+    used = names[: values.size]
+    warn_of_order("p0", labels_of(p0), "the model's parameters", used, "give dict(p0)")
     start: Named = dict(zip(names, values.tolist(), strict=False))
     if starred is not None and values.size > len(names):
         start[starred] = values[len(names) :]

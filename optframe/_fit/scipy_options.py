@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from optframe._calls.box import Box, parse_bounds
+from optframe._entry.ambiguities import warn_of_bounds
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
-from optframe._values.validation import real_array, require_count, require_number
+from optframe._values.validation import (
+    labels_of,
+    real_array,
+    require_count,
+    require_number,
+    warn_of_order,
+)
 
 METHODS = (None, "lm", "trf", "dogbox")
 """SciPy's choices. Our default method stands in for each."""
@@ -19,6 +26,7 @@ KEYWORDS = ("maxfev", "max_nfev", "ftol", "xtol", "epsfcn", "diff_step", "col_de
 _TOLERANCES = ("ftol", "xtol", "gtol")
 # SciPy's usual tolerance. Our default test serves for that, and for anything looser.
 _USUAL_TOLERANCE = 1e-8
+_SIDES = ("bounds (lower)", "bounds (upper)")
 
 
 def read_box(bounds: Any, layout: Layout) -> Box | None:
@@ -31,10 +39,15 @@ def read_box(bounds: Any, layout: Layout) -> Box | None:
             )
         sides = [
             layout.per_variable(label, math.nan if side is None else real_array(label, side))
-            for label, side in zip(("bounds (lower)", "bounds (upper)"), bounds, strict=True)
+            for label, side in zip(_SIDES, bounds, strict=True)
         ]
-        bounds = np.column_stack(sides)
-    return parse_bounds(bounds, layout.shapes)
+        for label, side in zip(_SIDES, bounds, strict=True):
+            cure = "give bounds as a dict of (lower, upper) pairs"
+            warn_of_order(label, labels_of(side), "the model's parameters", layout.names(), cure)
+        return parse_bounds(np.column_stack(sides), layout.shapes)
+    box = parse_bounds(bounds, layout.shapes)
+    warn_of_bounds(bounds, layout, squares=True)
+    return box
 
 
 def default_start(box: Box) -> np.ndarray:

@@ -35,7 +35,8 @@ _CODES = {
 }
 # From here up, L-BFGS-B's iprint is a level of detail and no longer an interval.
 _EVERY_STEP = 99
-_OPTION_NAMES = {"max_iter": "maxiter", "max_evals": "maxfun"}
+# The bare words could be the name of a constraint.
+_ADVICE = {"Raise max_iter": "Raise maxiter", "Raise max_evals": "Raise maxfun"}
 
 
 class Reporter:
@@ -55,9 +56,11 @@ class Reporter:
         self._callback = callback
         self._wants_result = callback is not None and _takes_result(callback)
         level = -1 if options.iprint is None else int(options.iprint)
-        # To L-BFGS-B, a negative disp means silence.
-        silent = isinstance(options.disp, numbers.Real) and options.disp < 0
-        self._prints_summary = (bool(options.disp) and not silent) or level >= 0
+        # A false disp overrides iprint in SLSQP and L-BFGS-B, and a negative one in the latter.
+        negative = isinstance(options.disp, numbers.Real) and options.disp < 0
+        if options.disp is not None:
+            level = max(level, 0) if options.disp and not negative else -1
+        self._prints_summary = level >= 0
         self._recent = RecentSteps(start.size, options.maxcor)
         self._first_inverse = options.hess_inv0
         self._interval = 1 if level >= _EVERY_STEP else max(level, 0)
@@ -86,7 +89,7 @@ class Reporter:
 
     def finished(self, result: Result, scale: Array | None) -> "ScipyResult":
         """The answer of a run."""
-        message = renamed(result.message, _OPTION_NAMES)
+        message = renamed(result.message, _ADVICE)
         if self._prints_summary:
             print(attrs.evolve(result, message=message))
         fields = _common_fields(result)

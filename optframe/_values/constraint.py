@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from optframe._values.arrays import Array, read_only
 from optframe._values.gradient import Differences, GradientProvider
 from optframe._values.spelling import spellchecked
-from optframe._values.validation import real_array, require_callable
+from optframe._values.validation import labels_of, real_array, require_callable, warn_of_order
 
 _Jacobian: TypeAlias = Callable[[Any], object] | Differences | GradientProvider | str | bool | None
 
@@ -88,6 +88,10 @@ class Constraint:
                 "Constraint.linear takes a matrix. For a function, use Constraint(fun, ...)."
             )
         limits = _limits(_label(name, "<lambda>"), lower, upper, equals)
+        rows = labels_of(matrix) if hasattr(matrix, "columns") else None
+        for side, limit in (("lower", lower), ("upper", upper), ("equals", equals)):
+            cure = f"write {side}.loc[matrix.index]"
+            warn_of_order(side, labels_of(limit), "the matrix's rows", rows, cure)
         constraint = cls.__new__(cls)
         constraint.__attrs_init__(None, matrix, *limits, None, name)
         return constraint

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from optframe._values.arrays import Array
 from optframe._values.constraint import Constraint, each_constraint
 from optframe._values.layout import Layout
-from optframe._values.validation import real_array
+from optframe._values.validation import labels_of, real_array, warn_of_order
 
 
 def over_flat_vector(given: object, layout: Layout) -> list[Any]:
@@ -19,8 +19,19 @@ def over_flat_vector(given: object, layout: Layout) -> list[Any]:
     return [_flat(item, layout) for item in each_constraint(given)]
 
 
+def warn_of_columns(constraints: Iterable[Constraint], layout: Layout, x0: object = None) -> None:
+    """A matrix that is a DataFrame or Series is read by position, whatever its labels say."""
+    for each in constraints:
+        if (labels := labels_of(each.matrix, columns=True)) is not None:
+            names = layout.names() if layout.named else labels_of(x0)
+            cure = "give dict(matrix)" if layout.named else "write matrix[x0.index]"
+            label = f"the matrix of {each.name or 'a constraint'}"
+            warn_of_order(label, labels, "the variables", names, cure)
+
+
 def _flat(item: Any, layout: Layout) -> object:
     if isinstance(item, Constraint) and item.fun is None:
+        warn_of_columns([item], layout)
         label = f"The matrix of {item.name or 'a constraint'}"
         matrix = columns(label, item.matrix, layout, partial=True)
         return Constraint.linear(matrix, lower=item.lower, upper=item.upper, name=item.name)

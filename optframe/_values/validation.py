@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optframe._values.arrays import Array
+from optframe._values.warning import warn_user
 
 
 def real_array(name: str, values: Any) -> Array:
@@ -38,6 +39,24 @@ def mask_as_nan(values: Any) -> Any:
     elif is_masked(values):
         return np.where(np.ma.getmaskarray(values), np.nan, values.data)
     return values
+
+
+def labels_of(value: Any, *, columns: bool = False) -> list[str] | None:
+    """The index of a Series or DataFrame, or a DataFrame's ``columns``. None for anything else."""
+    if not hasattr(value, "iloc"):
+        return None
+    return list(map(str, getattr(value, "columns", value.index) if columns else value.index))
+
+
+def warn_of_order(
+    argument: str, labels: list[str] | None, owner: str, names: list[str] | None, cure: str
+) -> None:
+    """Entries are read by position, which their ``labels`` may contradict."""
+    if labels and names and labels != names and set(labels) & set(names):
+        warn_user(
+            f"The labels of {argument} are not those of {owner} in the same order. They are "
+            f"ignored, and the entries are read by position. To match them by name, {cure}."
+        )
 
 
 def require_count(name: str, value: object, least: int) -> None:
