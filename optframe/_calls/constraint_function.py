@@ -31,7 +31,9 @@ class ConstraintFunction(ResidualFunction):
         if self.count and array.ndim == 0 and not np.isfinite(array):
             return UNDEFINED
         if not (array.size or self.count):
-            raise ValueError(f"{label} returned an empty array")
+            raise ValueError(
+                f"{label} returned an empty array. If it limits nothing, leave it out."
+            )
         self.count = self.count or array.size
         if array.size != self.count:
             raise ValueError(

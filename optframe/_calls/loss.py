@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from optframe._calls.user_function import real_answer
 from optframe._values.arrays import Array
 from optframe._values.spelling import unknown_name
+from optframe._values.validation import unboxed
 
 LossFunction: TypeAlias = Callable[[Array], ArrayLike]
 _Terms: TypeAlias = tuple[Array, Array, Array]
@@ -126,7 +127,7 @@ class _UsersTerms:
 def parse_loss(loss: object, f_scale: object) -> Loss | None:
     """The user's ``loss`` and ``f_scale``, or None for plain squares."""
     scale = 1.0
-    if f_scale is not None:
+    if (f_scale := unboxed(f_scale)) is not None:
         if isinstance(f_scale, bool) or not isinstance(f_scale, Real):
             raise TypeError(f"f_scale must be a number, not {f_scale!r}")
         if not 0 < (scale := float(f_scale)) < math.inf:

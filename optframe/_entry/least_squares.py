@@ -134,6 +134,7 @@ def least_squares(
             F is then the sum of f_scale^2 rho((r / f_scale)^2) / 2. ``"linear"`` is no loss.
         f_scale: The size of residual at which the loss sets in. Left out, it is 1.
         method: ``"auto"`` is ``"levenberg-marquardt"``. Any method of ``minimize`` runs too.
+        x_scale: As in ``minimize``. SciPy's ``"jac"`` is what the default method always does.
         covariance: Ask for ``result.covariance`` and ``result.stderr``. ``"residuals"`` estimates
             the variance of the data from the fit. ``"chi2"`` is for residuals that are already
             divided by their errors. The other arguments are those of ``minimize``.

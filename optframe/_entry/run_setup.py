@@ -25,6 +25,9 @@ from optframe._values.flat_constraints import warn_of_columns
 from optframe._values.layout import Layout
 from optframe._values.state import State
 from optframe._values.validation import require_callable, require_flag
+from optframe._values.warning import warn_user
+
+_SCALING_METHODS = ("levenberg-marquardt", "gauss-newton")
 
 
 def chosen_method(method: Solver | str, *, squares: bool, constrained: bool = False) -> Solver:
@@ -74,6 +77,8 @@ def start_run(
     if callback is not None:
         require_callable("callback", callback)
         callbacks.append(callback)
+    if squares:
+        problem["x_scale"] = _fit_scale(problem.get("x_scale"), solver)
     objective, start = build_objective(fun, x0, squares=squares, **problem)
     rows = None
     if stated:
@@ -115,6 +120,20 @@ def start_run(
             source.follow(run)
         on_failure.pop_all()
     return run
+
+
+def _fit_scale(x_scale: object, solver: Solver) -> object:
+    """SciPy's ``"jac"`` asks for what the methods for fits always do."""
+    if not (isinstance(x_scale, str) and x_scale == "jac"):
+        return x_scale
+    scaling = (get_method(f"polak-optframe:{name}").direction for name in _SCALING_METHODS)
+    if not any(isinstance(solver.direction, type(direction)) for direction in scaling):
+        warn_user(
+            f"x_scale='jac' has no effect, because only {' and '.join(_SCALING_METHODS)} scale by "
+            "the Jacobian, and this fit has another method. Give each variable's size as x_scale, "
+            "or leave it out."
+        )
+    return None
 
 
 def _tied_to_problem(journal: object, layout: Layout, rows: ConstraintRows | None) -> JournalFile:

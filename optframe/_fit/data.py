@@ -1,6 +1,7 @@
 """The data of a curve fit: checked, rid of missing points, and weighted by their errors."""
 
-from collections.abc import Iterator, Mapping
+import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -11,6 +12,8 @@ from optframe._values.arrays import Array, Mask
 from optframe._values.validation import is_masked, mask_as_nan, real_array
 
 _SYMMETRY = 1e-6
+_INDEFINITE = "sigma is a covariance matrix, but is not positive definite"
+_NOT_A_TIME = float(np.iinfo(np.int64).min)
 
 
 @attrs.frozen(eq=False)
@@ -76,8 +79,11 @@ def read_data(
 
     # A masked point is left out under every policy, since that is what its mask asks for.
     dropped = np.zeros(y.shape, dtype=bool)
-    for label, given in [*_columns(xdata), ("ydata", ydata), ("sigma", sigma)]:
-        values = _numbers(given)
+    columns, floats = _columns(xdata), cast_predictors(x)
+    for label, given in [*columns, ("ydata", ydata), ("sigma", sigma)]:
+        if nan_policy != "omit" and not _has_mask(given):
+            continue
+        values = floats if label == "xdata" and floats is not None else _numbers(given)
         if values is None or (label == "sigma" and correlated):
             continue
         missing = np.isnan(values) if nan_policy == "omit" else _mask(given, values.shape)
@@ -85,7 +91,11 @@ def read_data(
             dropped |= _per_point(label, missing, y.shape)
     finite = nan_policy is None if check_finite is None else bool(check_finite)
     if finite or nan_policy == "raise":
-        for label, given in [*_columns(xdata), ("ydata", ydata)]:
+        # Unless it is asked for, only an array is checked: the model may never read the rest.
+        whole = check_finite or nan_policy == "raise" or isinstance(x, np.ndarray)
+        if not whole and hasattr(x, "iloc") and x.ndim == 1:
+            _require_numbers("xdata", x, finite=False, omit=False)
+        for label, given in [*(columns if whole else ()), ("ydata", ydata)]:
             _require_numbers(label, given, finite=finite, omit=nan_policy == "omit")
     kept = ~dropped
     if errors is not None:
@@ -93,9 +103,13 @@ def read_data(
     if dropped.all():
         raise ValueError("No data are left once the missing points are left out")
     if dropped.any():
+        x = x if floats is None or isinstance(x, np.ndarray) else floats
         x, y = _select(x, kept), y[kept]
         if errors is not None:
             errors = errors[np.ix_(kept.ravel(), kept.ravel())] if correlated else errors[kept]
+    # As in SciPy, a lone y is broadcast over what the model returns.
+    if kept.size == kept.ndim == 1:
+        y, errors = y.reshape(()), None if errors is None else errors.reshape(())
     if errors is None or not correlated:
         return Data(x, y, None if errors is None else np.abs(errors), None, kept)
     whitening = _whitening(errors)
@@ -106,6 +120,20 @@ def predictors(xdata: object) -> Any:
     """As in SciPy, lists, tuples and arrays become float64, and all else is left as it is."""
     values = _numbers(xdata) if isinstance(xdata, list | tuple | np.ndarray) else None
     return xdata if values is None else values
+
+
+def cast_predictors(x: Any) -> Array | None:
+    """Dates, durations or numbers in text as SciPy's floats, but with NaN for NaT. Else None."""
+    if isinstance(x, np.ndarray):
+        if x.dtype.kind not in "mMSUT":
+            return None
+    elif not isinstance(x, list | tuple):
+        return None
+    try:
+        floats = np.asarray(x, dtype=np.float64)
+    except (TypeError, ValueError):
+        return None
+    return np.where((floats == _NOT_A_TIME) | _mask(x, floats.shape), np.nan, floats)
 
 
 def _is_complex(given: Any) -> bool:
@@ -124,11 +152,16 @@ def _numbers(given: Any) -> np.ndarray | None:
         return None
 
 
-def _columns(xdata: Any) -> Iterator[tuple[str, Any]]:
+def _columns(xdata: Any) -> list[tuple[str, Any]]:
     if isinstance(xdata, Mapping) or hasattr(xdata, "columns"):
-        yield from ((f"xdata[{key!r}]", xdata[key]) for key in getattr(xdata, "columns", xdata))
-    else:
-        yield "xdata", xdata
+        # Not everything that has columns is a table that they index.
+        with contextlib.suppress(TypeError, LookupError, ValueError):
+            return [(f"xdata[{key!r}]", xdata[key]) for key in getattr(xdata, "columns", xdata)]
+    return [("xdata", xdata)]
+
+
+def _has_mask(given: Any) -> bool:
+    return any(map(is_masked, given)) if isinstance(given, list | tuple) else is_masked(given)
 
 
 def _mask(given: Any, shape: tuple[int, ...]) -> Mask:
@@ -184,11 +217,17 @@ def _require_numbers(label: str, given: object, *, finite: bool, omit: bool) -> 
     if (bad := bad & ~_mask(given, values.shape)).any():
         value, index = _first(bad, values)
         cure = "Remove such points" + (", or pass nan_policy='omit'" if value != value else "")
+        if label.startswith("xdata["):  # "omit" would drop good points for an unread column.
+            cure = f"If the model never reads that column, leave it out. Otherwise, {cure.lower()}"
         raise ValueError(f"The input contains {value}: first in {label}, at index {index}. {cure}.")
 
 
 def _shaped(sigma: Array, y: np.ndarray) -> Array:
     """``sigma`` in the shape of y, or as a matrix with a row for each y."""
+    if y.size == 1 and sigma.shape == (1, 1) != y.shape:
+        if sigma.item() < 0:
+            raise ValueError(_INDEFINITE)
+        sigma = np.sqrt(sigma)
     if sigma.size == 1:
         return np.full(y.shape, sigma.item())
     if sigma.shape in (y.shape, (y.size,)) or not y.ndim:
@@ -222,4 +261,4 @@ def _whitening(covariance: Array) -> Array:
     try:
         return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
     except np.linalg.LinAlgError:
-        raise ValueError("sigma is a covariance matrix, but is not positive definite") from None
+        raise ValueError(_INDEFINITE) from None

@@ -1,5 +1,6 @@
 """The user's model as a function of named parameters, and its residuals."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.sparse_matrices import is_sparse
-from optframe._fit.data import Data, mismatch
+from optframe._fit.data import Data, cast_predictors, mismatch
 from optframe._values.layout import Layout, Named
 from optframe._values.signature import signature_of
 from optframe._values.spelling import unknown_name
@@ -34,7 +35,23 @@ class Model:
     predictor: str = "x"
 
     def __call__(self, x: object, parameters: Named) -> Any:
-        """What the function returns, with a list or a pandas object made an array."""
+        """What the function returns, with a list or a pandas object made an array.
+
+        Dates, durations and text are cast to floats, as in SciPy, only if the function cannot
+        make numbers of them as they are. One that was written for them would fail on floats.
+        """
+        try:
+            answer = self._answer(x, parameters)
+        except (TypeError, AttributeError):
+            if (floats := cast_predictors(x)) is None:
+                raise
+            return self._answer(floats, parameters)
+        unusable = isinstance(answer, np.ndarray) and answer.dtype.kind not in "biufcO"
+        if unusable and (floats := cast_predictors(x)) is not None:
+            return self._answer(floats, parameters)
+        return answer
+
+    def _answer(self, x: object, parameters: Named) -> Any:
         if self.by_keyword:
             answer = self.function(x, **parameters)
         else:
@@ -47,9 +64,28 @@ class Model:
 def read_model(function: Callable[..., Any], p0: object) -> tuple[Model, Named]:
     """The model, and the start under the names of its parameters. With no p0, that is all ones."""
     try:
-        parameters = list(signature_of(function).parameters.values())
+        return _read(function, _parameters(function, follow_wrapped=True), p0)
+    except _WrongCount as error:
+        # A decorator may supply or add parameters, though it shows the signature that it wraps.
+        with contextlib.suppress(_WrongCount):
+            return _read(function, _parameters(function, follow_wrapped=False), p0)
+        raise TypeError(*error.args) from None
+
+
+class _WrongCount(TypeError):
+    """p0 has too few or too many values for a signature."""
+
+
+def _parameters(function: Callable[..., Any], *, follow_wrapped: bool) -> list[_Parameter]:
+    try:
+        return list(signature_of(function, follow_wrapped=follow_wrapped).parameters.values())
     except (TypeError, ValueError):  # Some compiled functions have no signature.
-        parameters = [_Parameter("p", _Parameter.VAR_POSITIONAL)]
+        return [_Parameter("p", _Parameter.VAR_POSITIONAL)]
+
+
+def _read(
+    function: Callable[..., Any], parameters: list[_Parameter], p0: object
+) -> tuple[Model, Named]:
     positional = [p for p in parameters if p.kind in _POSITIONAL]
     predictor = positional.pop(0).name if positional else "x"
     if isinstance(p0, Mapping):
@@ -66,7 +102,7 @@ def read_model(function: Callable[..., Any], p0: object) -> tuple[Model, Named]:
     starred = next((p.name for p in parameters if p.kind is p.VAR_POSITIONAL), None)
     required = sum(p.default is p.empty for p in positional)
     if values.size < required or (values.size > len(names) and starred is None):
-        raise TypeError(
+        raise _WrongCount(
             f"p0 has {values.size} value(s), but the model's parameters after x are "
             f"({', '.join(names)})"
         )

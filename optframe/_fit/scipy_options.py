@@ -15,6 +15,7 @@ from optframe._values.validation import (
     real_array,
     require_count,
     require_number,
+    unboxed,
     warn_of_order,
 )
 
@@ -26,6 +27,7 @@ KEYWORDS = ("maxfev", "max_nfev", "ftol", "xtol", "epsfcn", "diff_step", "col_de
 _TOLERANCES = ("ftol", "xtol", "gtol")
 # SciPy's usual tolerance. Our default test serves for that, and for anything looser.
 _USUAL_TOLERANCE = 1e-8
+_ENDLESS = 10**12
 _SIDES = ("bounds (lower)", "bounds (upper)")
 
 
@@ -60,22 +62,23 @@ def default_start(box: Box) -> np.ndarray:
 
 def translated(given: dict[str, Any], jac: Any, size: int, *, minpack: bool) -> dict[str, Any]:
     """The keywords for ``least_squares``. ``minpack`` says that SciPy would have used that."""
+    given = {name: unboxed(value) for name, value in given.items()}
     options = {name: given[name] for name in given if name not in (*KEYWORDS, *_TOLERANCES)}
     budgets = [name for name in ("maxfev", "max_nfev", "max_evals") if given.get(name)]
     if len(budgets) > 1:
         raise TypeError(f"{' and '.join(budgets)} set the same budget. Give only one.")
     if budgets and (name := budgets[0]) != "max_evals":
-        require_count(name, given[name], 1)
+        # With no budget at all, the default one for iterations would apply.
+        limit = _ENDLESS if given[name] == math.inf else given[name]
+        require_count(name, limit, 1)
         # Only MINPACK counts the calls that differences take.
         counted = callable(jac) or (minpack and name == "maxfev")
-        options["max_evals"] = given[name] * (1 if counted else size + 1)
+        options["max_evals"] = limit * (1 if counted else size + 1)
     for name in _TOLERANCES:
         if given.get(name) is not None:
             require_number(name, given[name], 0)
             if given[name] < _USUAL_TOLERANCE:
                 options["gtol"] = 0
-    if isinstance(options.get("x_scale"), str) and options["x_scale"] == "jac":
-        del options["x_scale"]  # The default method always scales by the Jacobian's columns.
     step = given.get("diff_step")
     if given.get("epsfcn") is not None:
         require_number("epsfcn", given["epsfcn"], 0)

@@ -41,6 +41,11 @@ def mask_as_nan(values: Any) -> Any:
     return values
 
 
+def unboxed(value: object) -> Any:
+    """The number in an array of no dimensions. Anything else is left as it is."""
+    return value[()] if isinstance(value, np.ndarray) and not value.ndim else value
+
+
 def labels_of(value: Any, *, columns: bool = False) -> list[str] | None:
     """The index of a Series or DataFrame, or a DataFrame's ``columns``. None for anything else."""
     if not hasattr(value, "iloc"):

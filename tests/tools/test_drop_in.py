@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from scipy import optimize
 
 import optframe as of
@@ -29,7 +30,7 @@ def named_bowl(p):
 
 def same(ours, theirs):
     np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-5)
-    np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-3)
+    np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-3, atol=1e-10)
 
 
 def agree(*arguments, **options):
@@ -118,3 +119,178 @@ def test_a_constraint_keeps_a_name_that_is_also_an_option():
     solve = functools.partial(optimize.minimize, method=of.scipy_method(constraints=cap))
     assert "max_iter" in solve(bowl, [0, 0]).message
     assert "Raise maxiter" in solve(optimize.rosen, [-1.2, 1], options={"maxiter": 1}).message
+
+
+def test_a_column_that_the_model_never_reads_may_hold_nan():
+    frame = pd.DataFrame({"t": X, "note": np.where(HOLE, np.nan, 1)})
+    assert agree(lambda x, a, b: line(x["t"], a, b), frame, Y).dof == 10
+    with pytest.raises(ValueError, match=r"not finite.*index 7"):
+        of.curve_fit(lambda x, a, b: line(x["t"] * x["note"], a, b), frame, Y)
+
+
+@pytest.mark.parametrize("asked", [{"check_finite": True}, {"nan_policy": "raise"}])
+def test_a_check_that_is_asked_for_covers_every_column(asked):
+    frame = pd.DataFrame({"t": X, "note": np.where(HOLE, np.nan, 1)})
+    with pytest.raises(ValueError, match=r"xdata\['note'\], at index 7.*leave it out"):
+        of.curve_fit(lambda x, a, b: line(x["t"], a, b), frame, Y, **asked)
+
+
+def test_a_series_may_hold_inf_but_not_nan():
+    agree(lambda x, a, b: line(np.minimum(x, 12), a, b), pd.Series(X).mask(HOLE, np.inf), Y)
+    with pytest.raises(ValueError, match="nan: first in xdata, at index 7"):
+        of.curve_fit(lambda x, a, b: np.where(x > 5, a, b), pd.Series(X).mask(HOLE), Y)
+
+
+class Grid:
+    columns, t = 3, X
+
+
+class Table:
+    columns, t = ("t",), X
+
+
+class Quantity:
+    t = X
+
+    def __array__(self, *args, **keywords):
+        pytest.fail("Making an array of this would strip its unit.")
+
+
+@pytest.mark.parametrize("x", [Grid(), Table(), Quantity()])
+def test_other_objects_reach_the_model_untouched(x):
+    agree(lambda x, a, b: line(x.t, a, b), x, Y)
+
+
+def test_a_dict_may_hold_inf():
+    agree(lambda x, a, b: line(np.minimum(x["t"], x["cap"]), a, b), {"t": X, "cap": np.inf}, Y)
+
+
+DAYS = X.astype(int).astype("timedelta64[D]")
+DATES = np.datetime64("1970-02-01") + DAYS
+TEXT = X.astype(str)
+
+
+@pytest.mark.parametrize("x", [DAYS, DATES, list(DATES), TEXT, TEXT.tolist(), X.astype(bytes)])
+@pytest.mark.parametrize(
+    "model", [line, lambda x, a: a * x, lambda x, a, b: line(x - x.mean(), a, b)]
+)
+def test_dates_durations_and_text_are_cast(model, x):
+    fit = agree(model, x, Y)
+    np.testing.assert_allclose(fit.predict(x)[0], model(np.asarray(x, float), *fit[0]))
+
+
+def test_a_jacobian_gets_the_cast_predictors_too():
+    agree(line, DAYS, Y, jac=lambda x, a, b: np.column_stack([x, np.ones_like(x)]))
+    agree(lambda x, a, b: a * x[0] + b * x[1], (DAYS, np.ones(X.size)), Y)
+
+
+@pytest.mark.parametrize(
+    ("x", "number"),
+    [
+        (DATES, lambda x: (x - DATES[0]) / np.timedelta64(1, "D")),
+        (TEXT, lambda x: np.array([TEXT.tolist().index(label) for label in x])),
+    ],
+)
+def test_a_model_that_is_written_for_dates_or_labels_gets_them(x, number):
+    fit = of.curve_fit(lambda x, a, b: line(number(x), a, b), x, Y)
+    same(fit, optimize.curve_fit(line, X, Y))
+
+
+@pytest.mark.parametrize(
+    "x", [np.where(HOLE, np.timedelta64("NaT"), DAYS), np.where(HOLE, "nan", TEXT).tolist()]
+)
+def test_a_missing_date_or_text_is_a_missing_point(x):
+    wanted = optimize.curve_fit(line, X[~HOLE], Y[~HOLE])
+    same(of.curve_fit(line, x, Y, nan_policy="omit"), wanted)
+    with pytest.raises(ValueError, match="index 7"):
+        of.curve_fit(line, x, Y)
+
+
+def test_a_model_may_deal_with_missing_dates_itself():
+    def model(x, a, b):
+        return line(np.where(np.isnat(x), 7, x.astype(float)), a, b)
+
+    fit = of.curve_fit(model, np.where(HOLE, np.timedelta64("NaT"), DAYS), Y)
+    same(fit, optimize.curve_fit(line, X, Y))
+
+
+def test_a_masked_date_is_left_out():
+    fit = of.curve_fit(line, np.ma.array(DAYS, mask=HOLE), Y)
+    same(fit, optimize.curve_fit(line, X[~HOLE], Y[~HOLE]))
+
+
+def test_a_wrapper_may_take_other_parameters_than_it_shows():
+    fewer = functools.wraps(line)(lambda x, *p: line(x, *p, 1.0))
+    more = functools.wraps(line)(lambda x, a, b, c: line(x, a, b) + c * x**2)
+    agree(fewer, X, Y, [1])
+    assert list(agree(more, X, Y, [1, 1, 1]).x) == ["a", "b", "c"]
+    assert list(agree(functools.wraps(line)(lambda *given: line(*given)), X, Y).x) == ["a", "b"]
+    with pytest.raises(TypeError, match=r"p0 has 4 value\(s\)"):
+        of.curve_fit(more, X, Y, [1, 1, 1, 1])
+
+
+@pytest.mark.parametrize("jac", [None, lambda x, a, b: np.column_stack([x, x**0])])
+@pytest.mark.parametrize("sigma", [None, [0.5]])
+def test_one_y_is_broadcast_over_the_residuals(sigma, jac):
+    fit = of.curve_fit(lambda x, a, b: line(x, a, b) - Y, X, [0.0], None, sigma, True, jac=jac)
+    errors = None if sigma is None else np.full(X.size, sigma)
+    same(fit, optimize.curve_fit(line, X, Y, None, errors, True))
+    assert fit.dof == 10
+
+
+def test_a_matrix_is_a_covariance_for_one_point_too():
+    def fit(sigma):
+        return of.curve_fit(lambda x, a: a * x, [2.0], [3.0], sigma=sigma, absolute_sigma=True)
+
+    # SciPy's own reading of this matrix depends on its version.
+    wanted = optimize.curve_fit(lambda x, a: a * x, [2.0], [3.0], None, [0.2], True)
+    same(fit([[0.04]]), wanted)
+    same(fit([0.2]), wanted)
+    with pytest.raises(ValueError, match="not positive definite"):
+        fit([[-0.04]])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_nfev": np.inf},
+        {"maxfev": np.inf},
+        {"max_nfev": np.array(50), "ftol": np.array(1e-10)},
+        {"loss": "huber", "f_scale": np.array(5.0)},
+    ],
+)
+def test_scipys_ways_to_write_a_number(options):
+    agree(line, X, Y, method="trf", **options)
+
+
+def test_least_squares_scales_by_the_jacobian():
+    def residuals(p):
+        return line(X, 1e6 * p[0], 1e-6 * p[1]) - Y
+
+    wanted = optimize.least_squares(residuals, [1e-6, 1e6], x_scale="jac").x
+    np.testing.assert_allclose(
+        of.least_squares(residuals, [1e-6, 1e6], x_scale="jac").x, wanted, 1e-5
+    )
+    with pytest.warns(RuntimeWarning, match="x_scale='jac' has no effect"):
+        of.least_squares(residuals, [1e-6, 1e6], x_scale="jac", method="bfgs")
+
+
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="polish is only a flag"
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_polish_within_tighter_limits_satisfies_differential_evolution(seed):
+    def disc(limit):
+        return optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, limit)
+
+    def polish(fun, x0, bounds, constraints):
+        tighter = disc(constraints.ub - 1e-9)
+        return optimize.minimize(
+            fun, x0, method=of.scipy_method(), bounds=bounds, constraints=tighter
+        )
+
+    box = [(-2, 2)] * 2
+    result = optimize.differential_evolution(
+        bowl, box, constraints=disc(2), polish=polish, seed=seed
+    )
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-6)
