@@ -7,9 +7,17 @@ from typing import Any
 import numpy as np
 
 from optframe._calls.box import Box, parse_bounds
+from optframe._entry.ambiguities import warn_of_bounds
 from optframe._values.gradient import Differences
 from optframe._values.layout import Layout
-from optframe._values.validation import real_array, require_count, require_number
+from optframe._values.validation import (
+    labels_of,
+    real_array,
+    require_count,
+    require_number,
+    unboxed,
+    warn_of_order,
+)
 
 METHODS = (None, "lm", "trf", "dogbox")
 """SciPy's choices. Our default method stands in for each."""
@@ -19,6 +27,8 @@ KEYWORDS = ("maxfev", "max_nfev", "ftol", "xtol", "epsfcn", "diff_step", "col_de
 _TOLERANCES = ("ftol", "xtol", "gtol")
 # SciPy's usual tolerance. Our default test serves for that, and for anything looser.
 _USUAL_TOLERANCE = 1e-8
+_ENDLESS = 10**12
+_SIDES = ("bounds (lower)", "bounds (upper)")
 
 
 def read_box(bounds: Any, layout: Layout) -> Box | None:
@@ -31,10 +41,15 @@ def read_box(bounds: Any, layout: Layout) -> Box | None:
             )
         sides = [
             layout.per_variable(label, math.nan if side is None else real_array(label, side))
-            for label, side in zip(("bounds (lower)", "bounds (upper)"), bounds, strict=True)
+            for label, side in zip(_SIDES, bounds, strict=True)
         ]
-        bounds = np.column_stack(sides)
-    return parse_bounds(bounds, layout.shapes)
+        for label, side in zip(_SIDES, bounds, strict=True):
+            cure = "give bounds as a dict of (lower, upper) pairs"
+            warn_of_order(label, labels_of(side), "the model's parameters", layout.names(), cure)
+        return parse_bounds(np.column_stack(sides), layout.shapes)
+    box = parse_bounds(bounds, layout.shapes)
+    warn_of_bounds(bounds, layout, squares=True)
+    return box
 
 
 def default_start(box: Box) -> np.ndarray:
@@ -47,22 +62,23 @@ def default_start(box: Box) -> np.ndarray:
 
 def translated(given: dict[str, Any], jac: Any, size: int, *, minpack: bool) -> dict[str, Any]:
     """The keywords for ``least_squares``. ``minpack`` says that SciPy would have used that."""
+    given = {name: unboxed(value) for name, value in given.items()}
     options = {name: given[name] for name in given if name not in (*KEYWORDS, *_TOLERANCES)}
     budgets = [name for name in ("maxfev", "max_nfev", "max_evals") if given.get(name)]
     if len(budgets) > 1:
         raise TypeError(f"{' and '.join(budgets)} set the same budget. Give only one.")
     if budgets and (name := budgets[0]) != "max_evals":
-        require_count(name, given[name], 1)
+        # With no budget at all, the default one for iterations would apply.
+        limit = _ENDLESS if given[name] == math.inf else given[name]
+        require_count(name, limit, 1)
         # Only MINPACK counts the calls that differences take.
         counted = callable(jac) or (minpack and name == "maxfev")
-        options["max_evals"] = given[name] * (1 if counted else size + 1)
+        options["max_evals"] = limit * (1 if counted else size + 1)
     for name in _TOLERANCES:
         if given.get(name) is not None:
             require_number(name, given[name], 0)
             if given[name] < _USUAL_TOLERANCE:
                 options["gtol"] = 0
-    if isinstance(options.get("x_scale"), str) and options["x_scale"] == "jac":
-        del options["x_scale"]  # The default method always scales by the Jacobian's columns.
     step = given.get("diff_step")
     if given.get("epsfcn") is not None:
         require_number("epsfcn", given["epsfcn"], 0)
