@@ -23,6 +23,8 @@ class Basis(NamedTuple):
     Attributes:
         limits: The limit that each row is near.
         slacks: Each row's value less that limit, or 0 if that counts as none.
+        active: The rows that hold x back: those with no slack, and those with a multiplier, which
+            a run may stop just short of.
         pinned: The coordinates that must not move: where more constraints meet than there is room
             for, leaving one of them would violate another.
         inward: For each coordinate at a limit, +1 or -1 for the way to leave it, and otherwise 0.
@@ -33,6 +35,7 @@ class Basis(NamedTuple):
     basic: Indices
     limits: Array
     slacks: Array
+    active: Mask
     pinned: Mask
     inward: Array
     dependent: bool
@@ -84,7 +87,8 @@ def choose_basis(here: Iterate, box: Box | None, edges: Edges) -> Basis:
     slacks = (values - limits)[rows]
     slacks[(inward[rows] * slacks <= model.tolerances[rows]) | (lower == upper)[rows]] = 0.0
     inward = inward[order] * (lower < upper)[order]
-    return Basis(rows, basic, limits[rows], slacks, pinned, inward, bool(left_out.size))
+    active = (slacks == 0) | pressed[rows]
+    return Basis(rows, basic, limits[rows], slacks, active, pinned, inward, bool(left_out.size))
 
 
 def _independent(normals: Array, ranks: np.ndarray, preference: Array, cutoff: float) -> Indices:

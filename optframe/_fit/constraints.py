@@ -50,5 +50,5 @@ def left_free(run: Run[Any], off_bounds: Mask) -> Mask:
     if not isinstance(surface, Surface):
         return off_bounds
     basis, free = surface.basis, off_bounds.copy()
-    free[basis.basic] = basis.slacks != 0
+    free[basis.basic] = ~basis.active
     return free

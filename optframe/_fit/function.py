@@ -24,9 +24,12 @@ from optframe._fit import scipy_options
 from optframe._fit.constraints import fit_constraints, left_free
 from optframe._fit.data import read_data
 from optframe._fit.model import Derivatives, Residuals, read_model
+from optframe._fit.propagation import Spread
 from optframe._fit.result import CurveFit, Fitted
+from optframe._solver.run import Run
 from optframe._step.solver import Solver
-from optframe._values.arrays import Array, Mask
+from optframe._uncertainty.covariance import Uncertainty
+from optframe._values.arrays import Array
 from optframe._values.layout import Layout, Named, PerVariable
 from optframe._values.result import Result
 from optframe._values.spelling import unknown_name
@@ -165,9 +168,7 @@ def curve_fit(
     if options.get("jac_sparsity") is not None:
         options["jac_sparsity"] = data.pattern(options["jac_sparsity"])
     loss = parse_loss(options.get("loss"), options.get("f_scale"))
-    fitted = Fitted(
-        residuals=Residuals(model, data), box=box, absolute_sigma=absolute_sigma, loss=loss
-    )
+    residuals = Residuals(model, data)
     options = {
         **defaults_of(FitOptions),
         **scipy_options.translated(options, jac, layout.size, minpack=minpack),
@@ -175,15 +176,15 @@ def curve_fit(
         "covariance": "nll" if absolute_sigma else "residuals",
     }
     # This is least_squares, with the run kept: only that knows which constraints are active.
-    with start_run(fitted.residuals, start, args=(), squares=True, **options) as run:
+    with start_run(residuals, start, args=(), squares=True, **options) as run:
         result = run.finish()
     if not result.success:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         error.optframe_result = result  # type: ignore[attr-defined]
         raise error
-    off_bounds = ~_on_bounds(result, layout, box)
-    free = left_free(run, off_bounds)
-    fit = _report(result, attrs.evolve(fitted, constrained=bool((free != off_bounds).any())), free)
+    eps = run._objective.floor.eps
+    fitted = Fitted(residuals=residuals, absolute_sigma=absolute_sigma, loss=loss, eps=eps)
+    fit = _report(run, result, fitted, box)
     _warn_without_errors(fit, layout, box)
     if not full_output:
         return fit
@@ -224,11 +225,35 @@ def _on_bounds(result: Result[Named], layout: Layout, box: Box | None) -> np.nda
     return np.zeros(x.size, bool) if box is None else box.room(x) <= 1e-13 * np.abs(x)
 
 
-def _report(result: Result[Named], fitted: Fitted, free: Mask) -> CurveFit:
-    chi2 = float((np.abs(result.residuals) ** 2).sum())
-    dof = _count(result.residuals) - int(free.sum())
-    fields = {field.name: getattr(result, field.name) for field in attrs.fields(Result)}
-    return CurveFit(**fields, chi2=chi2, dof=dof, fitted=fitted)
+def _report(run: Run[Any], result: Result[Named], fitted: Fitted, box: Box | None) -> CurveFit:
+    layout, uncertainty = Layout.of(result.x), run._uncertainty
+    assert uncertainty is not None
+    x, off_bounds = layout.flatten("x", result.x), ~_on_bounds(result, layout, box)
+    return CurveFit(
+        **{field.name: getattr(result, field.name) for field in attrs.fields(Result)},
+        chi2=float((np.abs(result.residuals) ** 2).sum()),
+        dof=_count(result.residuals) - int(left_free(run, off_bounds).sum()),
+        fitted=fitted,
+        spread=Spread(x, result.covariance.diagonal().copy(), uncertainty.root, box),
+        pair=(x.copy(), _pcov(uncertainty, fitted, result.residuals)),
+    )
+
+
+def _pcov(uncertainty: Uncertainty, fitted: Fitted, residuals: np.ndarray) -> Array:
+    """SciPy's form of the covariance, which ignores bounds and is all inf if singular."""
+    covariance = uncertainty.matrix
+    if np.isinf(covariance).any():
+        return np.full(covariance.shape, math.inf)
+    if uncertainty.without_bounds is None:
+        return covariance.copy()
+    with np.errstate(all="ignore"):
+        root, null, _ = uncertainty.without_bounds()
+    if np.iscomplexobj(residuals):
+        residuals = np.concatenate([residuals.real, residuals.imag])
+    variance = fitted.variance(residuals, len(root))
+    if null.size or variance == math.inf:
+        return np.full(covariance.shape, math.inf)
+    return variance * (root.T @ root)
 
 
 def _warn_without_errors(fit: CurveFit, layout: Layout, box: Box | None) -> None:

@@ -1,17 +1,17 @@
 """The result of ``curve_fit``: a ``Result`` that also knows its model and its data."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from optframe._calls.box import Box
 from optframe._calls.loss import Loss
 from optframe._fit.data import predictors
 from optframe._fit.model import Residuals
-from optframe._fit.propagation import propagated, slopes
+from optframe._fit.propagation import Spread
 from optframe._squares.variance import robust_variance
 from optframe._values.arrays import Array
 from optframe._values.layout import Layout, Named, flat
@@ -30,14 +30,13 @@ _SURPRISING = 3.0
 class Fitted:
     """What was fitted. ``loss`` is None for plain squares.
 
-    It is ``constrained`` if an active constraint limits the parameters.
+    ``eps`` is the precision of the model's arithmetic.
     """
 
     residuals: Residuals
-    box: Box | None
     absolute_sigma: bool
     loss: Loss | None
-    constrained: bool = False
+    eps: float
 
     def variance(self, residuals: Array, rank: int) -> float:
         """The factor that turns inv(J'J) into a covariance."""
@@ -65,6 +64,8 @@ class CurveFit(Result[Named]):
     chi2: float
     dof: int
     _fitted: Fitted
+    _spread: Spread
+    _pair: tuple[Array, Array]
 
     @property
     def correlation(self) -> Array:
@@ -107,58 +108,23 @@ class CurveFit(Result[Named]):
     def predict(self, x: object) -> tuple[Any, Any]:
         """The fitted curve at ``x``, and its standard error, without the scatter of new data."""
         points = predictors(x)
-        return self._with_error(lambda values: self._fitted.residuals.model(points, values))
+        model = functools.partial(self._fitted.residuals.model, points)
+        return self._with_error(model, self._fitted.eps)
 
     def __iter__(self) -> Iterator[Array]:
-        yield flat(self.x)
-        yield self._pcov()
+        return iter(self._pair)
 
     def __len__(self) -> int:
-        return 2
+        return len(self._pair)
 
     def __getitem__(self, index: int | slice) -> Any:
-        return flat(self.x) if index == 0 else tuple(self)[index]
+        return self._pair[index]
 
-    def _pcov(self) -> Array:
-        """SciPy's form of the covariance, which ignores bounds and is all inf if singular."""
-        covariance, fitted = self.covariance.copy(), self._fitted
-        if np.isinf(covariance).any():
-            return np.full_like(covariance, math.inf)
-        # SciPy has no constraints, and errors that ignored them would be wrong.
-        if fitted.box is None or fitted.constrained or not np.isnan(covariance).any():
-            return covariance
-        free = fitted.box.lower < fitted.box.upper
-        jacobian = self._slopes(fitted.residuals).reshape(-1, free.size)[:, free]
-        if not np.isfinite(jacobian).all():
-            return covariance
-        residuals = self.residuals
-        if np.iscomplexobj(residuals):
-            jacobian, residuals = (np.concatenate([z.real, z.imag]) for z in (jacobian, residuals))
-        if fitted.loss is not None:
-            with np.errstate(all="ignore"):
-                jacobian = fitted.loss.softened(residuals)[1][:, None] * jacobian
-        norms = np.linalg.norm(jacobian, axis=0)
-        variance = fitted.variance(residuals, int(free.sum()))
-        if not norms.all() or variance == math.inf:
-            return np.full_like(covariance, math.inf)
-        root = np.linalg.pinv(jacobian / norms) / norms[:, None]
-        covariance[np.ix_(free, free)] = variance * root @ root.T
-        return covariance
-
-    def _slopes(self, function: Callable[[Named], Any]) -> np.ndarray:
+    def _with_error(self, function: Callable[[Named], Any], eps: float = 0.0) -> tuple[Any, Any]:
         layout = Layout.of(self.x)
-        return slopes(
-            lambda x: np.array(function(layout.unflatten(x))),
-            flat(self.x),
-            self.covariance,
-            self._fitted.box,
+        value, error = self._spread.propagate(
+            lambda x: np.array(function(layout.unflatten(x.copy()))), eps
         )
-
-    def _with_error(self, function: Callable[[Named], Any]) -> tuple[Any, Any]:
-        value = np.array(function(Layout.of(self.x).unflatten(flat(self.x))))
-        if value.dtype.kind not in "iufc":
-            raise TypeError(f"The function must return numbers, not {value.dtype.name}")
-        error = propagated(self._slopes(function), self.covariance)
         return (value, error) if value.ndim else (value.item(), error.item())
 
     def _summary(self) -> list[tuple[str, str]]:
@@ -196,3 +162,7 @@ class CurveFit(Result[Named]):
         if len(lines) > _MOST_PAIRS:
             lines[_MOST_PAIRS:] = [f"... and {len(lines) - _MOST_PAIRS:,} more pairs"]
         return "\n".join(lines)
+
+
+# A pattern such as ``case (popt, pcov)`` matches only a sequence.
+Sequence.register(CurveFit)

@@ -204,7 +204,7 @@ class Run(Generic[X_co]):
         try:
             with np.errstate(all="ignore"):
                 if isinstance(found := self._descent.problem.surface(answer), Surface):
-                    minimum, surface, answer = None, found, answer.plain
+                    surface, answer = found, answer.plain
                 if objective.hessians is not None:
                     objective.hessians.verify_provider(answer.point)
                 self._uncertainty = covariance.estimate(

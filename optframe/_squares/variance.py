@@ -18,6 +18,8 @@ from optframe._values.arrays import Array, norm
 # A residual beyond this many of its stated errors is an outlier.
 _OUTLIER = 4.0
 _NODES = 200
+# The median size of a normal residual, in standard deviations.
+_MEDIAN = 0.6745
 # The sum of squares is settled once a further step would remove less than this share of it.
 _SETTLED, _CHORD_STEPS = 1e-4, 3
 # If rounding is more than this share of the residuals, they are averaged over so many points.
@@ -67,6 +69,26 @@ def robust_variance(loss: Loss, residuals: Array, rank: int, *, known_errors: bo
         return math.inf
     correction = 1 + rank / count * float(bends.var()) / bend**2  # Huber's, for few data.
     return weight * correction * float(pulls @ pulls) / (count - rank) / bend**2
+
+
+def remarks_on_scale(loss: Loss, residuals: Array, rank: int, *, known_errors: bool) -> list[str]:
+    """The errors rest on the residuals within f_scale, so they fail if those are the exception."""
+    if residuals.size <= rank:
+        return []
+    # Such a fit passes through as many points as it has parameters, and those show no noise.
+    typical = float(np.median(np.sort(np.abs(residuals))[rank:]))
+    if known_errors and typical < _OUTLIER:
+        return []  # The stated errors stand in for the residuals.
+    full_pulls = loss.influence(np.zeros(residuals.size))[1] * np.abs(residuals)
+    damped = np.abs(loss.influence(residuals)[0]) < full_pulls / 2
+    count = int(np.count_nonzero(damped & np.isfinite(full_pulls)))
+    if 2 * count <= residuals.size - rank:
+        return []
+    return [
+        f"The loss treats {count:,} of the {residuals.size:,} residuals as outliers, so the errors "
+        "may be far out. Set f_scale to about twice the noise, which looks like "
+        f"{typical / _MEDIAN:.3g}."
+    ]
 
 
 def _normal_means(loss: Loss, count: int) -> tuple[Array | float, Array | float]:

@@ -1,6 +1,8 @@
 """The covariance of a fit, from curvature that was measured at the answer."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,13 @@ from optframe._calls.memory import require_memory
 from optframe._calls.sample import Sample
 from optframe._constraints.surface import Surface
 from optframe._curvature.precise_hessian import measured_axes
-from optframe._derivatives.jacobian import Axes
+from optframe._derivatives.jacobian import SIGNIFICANT, Axes, Jacobian
 from optframe._derivatives.objective import Covariance, Objective
+from optframe._derivatives.squares import SquaresObjective
+from optframe._end import messages
 from optframe._examine.answers import Minimum
-from optframe._values.arrays import Array, Mask
+from optframe._squares.variance import remarks_on_scale
+from optframe._values.arrays import Array, Mask, row_norms
 from optframe._values.listing import listed
 
 _MOST_NAMES = 10
@@ -32,10 +37,19 @@ _SAFETY = 5.0
 
 
 class Uncertainty(NamedTuple):
-    """A covariance matrix in the user's units, and what the message has to say of it."""
+    """A covariance matrix in the user's units, and what the message has to say of it.
+
+    Attributes:
+        root: A matrix R whose R'R is the covariance where that is finite, and 0 elsewhere. It
+            keeps the digits that the product loses.
+        without_bounds: For a fit that only bounds hold back, this gives the axes of its Jacobian
+            as if there were none. It evaluates nothing.
+    """
 
     matrix: Array
     remark: str
+    root: Array
+    without_bounds: Callable[[], Axes] | None = None
 
 
 def prepare(objective: Objective, kind: object, *, squares: bool) -> None:
@@ -61,7 +75,7 @@ def prepare(objective: Objective, kind: object, *, squares: bool) -> None:
 def unknown(size: int, reason: str) -> Uncertainty:
     """For a run that cannot give a covariance."""
     matrix = np.broadcast_to(math.nan, (size, size))  # It takes no memory, which may be short.
-    return Uncertainty(matrix, f"The errors are NaN, because {reason}.")
+    return Uncertainty(matrix, f"The errors are NaN, because {reason}.", np.zeros((0, size)))
 
 
 def estimate(
@@ -79,23 +93,37 @@ def estimate(
     size, box = here.x.size, objective.box
     fixed = np.zeros(size, dtype=bool) if box is None else box.lower == box.upper
     free = np.ones(size, dtype=bool) if box is None else _clear_of_bounds(objective, here)
+    flat = _found_flat(objective, here, minimum) & ~fixed
+    if surface is not None:
+        minimum = None  # Its curvature is in the surface's coordinates.
     idle = free & _without_effect(objective, here, minimum)
     if surface is None or not surface.basis.rows.size:
         axes = _axes(objective, here, free & ~idle, kind, minimum)
+        if isinstance(objective, SquaresObjective) and free.any() and (~free & ~fixed).any():
+            axes = _with_ways_off(axes, objective.jacobian(here.x), ~free & ~fixed)
     else:
         axes = _axes_on(surface, objective, free, kind)
     unit = objective.variance(here, kind, axes.determined) if free.any() else 1.0
     matrix = axes.determined.T @ axes.determined
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
-    undetermined = idle | (free & ((axes.null**2).sum(axis=0) > matrix.diagonal()))
-    sentences = list(objective.remarks_on_errors(here, kind))
-    if surface is not None and (surface.basis.slacks == 0).any():
+    undetermined = idle | flat | ((axes.null**2).sum(axis=0) > matrix.diagonal())
+    sentences, without_bounds = list(objective.remarks_on_errors(here, kind)), None
+    if surface is not None and surface.basis.active.any():
         sentences.append("The errors take the active constraints as exact.")
+    elif isinstance(objective, SquaresObjective) and (~free & ~fixed).any():
+        jacobian = objective.jacobian(here.x)
+        without_bounds = functools.partial(_in_user_units, jacobian, ~fixed, objective.scale)
+    if isinstance(objective, SquaresObjective) and objective.loss is not None:
+        plain, known = objective.plain_residuals(here.x), kind != "residuals"
+        rank = len(axes.determined)
+        sentences += remarks_on_scale(objective.loss, plain, rank, known_errors=known)
     if unit == math.inf:
-        undetermined = free
+        undetermined |= free
         sentences.append("No residual is left over to estimate the variance of the data from.")
     matrix *= unit
+    root = axes.determined * objective.to_user(np.full(size, math.sqrt(unit)))
+    root[:, ~free | undetermined] = 0.0
     if objective.scale is not None:
         matrix *= np.outer(objective.scale, objective.scale)
     for mask, value in ((~free | undetermined, math.nan), (fixed, 0.0)):
@@ -109,7 +137,7 @@ def estimate(
             "the data do not determine it",
             "the data do not determine them",
         ),
-        (~free & ~fixed, "NaN", "it is at a bound", "they are at bounds"),
+        (~free & ~fixed & ~undetermined, "NaN", "it is at a bound", "they are at bounds"),
         (fixed, "0", "it is fixed", "they are fixed"),
     ):
         if mask.sum() == 1:
@@ -118,7 +146,36 @@ def estimate(
             sentences.append(f"The errors of {_names(objective, mask)} are {value_text}: {many}.")
     if axes.margin < _ROUGH and (free & ~undetermined).any():
         sentences.append(f"The errors are good to only about {max(1 / axes.margin, 0.02):.0%}.")
-    return Uncertainty(matrix, " ".join(sentences))
+    return Uncertainty(matrix, " ".join(sentences), root, without_bounds)
+
+
+def _found_flat(objective: Objective, here: Sample, minimum: Minimum | None) -> Mask:
+    """The variables of which the message says that F does not determine them."""
+    flat = np.zeros(here.x.size, dtype=bool)
+    if minimum is not None and minimum.flat and not minimum.by_trend:
+        flat[messages._leading(objective, here, minimum.flat)] = True
+    return flat
+
+
+def _with_ways_off(axes: Axes, jacobian: Jacobian, held: Mask) -> Axes:
+    """Add a null direction for each ``held`` variable whose effect the free ones can undo.
+
+    Nothing presses such a variable against its limit, so it is there only by chance.
+    """
+    held = held & (jacobian.norms > SIGNIFICANT * jacobian.errors)
+    root = jacobian.root
+    ways = np.eye(held.size)[held]
+    images = root @ axes.determined.T
+    for _ in range(2):  # The second pass removes what an inexact first one leaves.
+        ways -= (ways @ root.T @ images) @ axes.determined
+    hidden = SIGNIFICANT * row_norms(ways * jacobian.errors)
+    level = row_norms(ways @ root.T) < hidden
+    return axes._replace(null=np.vstack([axes.null, ways[level] / hidden[level, None]]))
+
+
+def _in_user_units(jacobian: Jacobian, free: Mask, scale: Array | None) -> Axes:
+    determined, null, margin = axes = jacobian.axes(free)
+    return axes if scale is None else Axes(determined * scale, null * scale, margin)
 
 
 def _clear_of_bounds(objective: Objective, here: Sample) -> Mask:
@@ -151,15 +208,20 @@ def _axes(
 def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covariance) -> Axes:
     """The same along a surface. For a general F, the curvature is that of the Lagrangian."""
     free, here = free.copy(), surface.origin.plain
-    free[surface.basis.basic] = surface.basis.slacks != 0
+    free[surface.basis.basic] = ~surface.basis.active
     tangents = surface.tangent(np.eye(free.size))
     if free.any() and (own := objective.own_axes(here, free, tangents)) is not None:
-        determined, null, margin = own
+        assert isinstance(objective, SquaresObjective)
+        whole, basis = objective.jacobian(here.x), surface.basis
+        along = Jacobian(whole.root @ tangents.T, lambda: np.abs(tangents) @ whole.errors)
+        held = ~free & ~basis.pinned & (basis.inward != 0)
+        determined, null, margin = _with_ways_off(own, along, held)
     else:
         reduced, start = surface.problem(objective.floor, objective.learned, 0.0)
         determined, null, margin = _axes(reduced, start, free, kind, None)
     moves = surface.movable(free)
-    return Axes(surface.tangent(determined) * moves, surface.tangent(null) * moves, margin)
+    strays = surface.movable(free | null.any(axis=0))
+    return Axes(surface.tangent(determined) * moves, surface.tangent(null) * strays, margin)
 
 
 def _from_ending(minimum: Minimum, free: Mask, unit: float) -> Axes | None:

@@ -1,0 +1,178 @@
+"""Error bars that are easy to get silently wrong, against linear algebra and SciPy."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import optframe as of
+
+T = np.linspace(0, 4, 25)
+NOISE = np.random.default_rng(1).normal(0, 0.05, T.size)
+
+
+def decay(t, a, k, c):
+    return a * np.exp(-k * t) + c
+
+
+def slopes(t, a, k, c):
+    return np.column_stack([np.exp(-k * t), -a * t * np.exp(-k * t), t**0])
+
+
+Y = decay(T, 2.5, 1.3, 0.5) + NOISE
+
+
+def linear_covariance(design, residuals):
+    variance = residuals @ residuals / (len(design) - design.shape[1])
+    return variance * np.linalg.inv(design.T @ design)
+
+
+@pytest.mark.parametrize(
+    ("x", "degree"), [(1.7e9 + T, 1), (1.7e9 + 900 * T, 1), (2000 + 5 * T, 3), (2000 + T, 2)]
+)
+def test_the_band_of_a_polynomial_far_from_the_origin(x, degree):
+    y = 1 + 0.3 * T + NOISE
+    fit = of.curve_fit(lambda x, *p: np.polyval(p, x), x, y, np.zeros(degree + 1))
+    # The band does not depend on the origin, and around T's there is no cancellation.
+    design = np.vander(T, degree + 1)
+    covariance = linear_covariance(design, y - design @ np.linalg.lstsq(design, y)[0])
+    band = np.sqrt((design @ covariance @ design.T).diagonal())
+    np.testing.assert_allclose(fit.predict(x)[1], band, rtol=5e-3)
+    assert fit.derive(lambda p: np.polyval(p, x[7]))[1] == pytest.approx(band[7], rel=5e-3)
+
+
+@pytest.mark.parametrize("noise", [1, 1e-2])
+@pytest.mark.parametrize("level", [0, 100])
+def test_errors_in_single_precision(noise, level):
+    def single(t, a, k, c):
+        return decay(*map(np.float32, (t, a, k, c))) + np.float32(level)
+
+    y = decay(T, 2.5, 1.3, 0.5) + level + noise * NOISE
+    fit = of.curve_fit(single, T, y, [2, 1, 1])
+    design, (a, k, _) = slopes(T, *fit[0]), fit[0]
+    band = np.sqrt((design @ fit.covariance @ design.T).diagonal())
+    np.testing.assert_allclose(fit.predict(T)[1], band, rtol=1e-2)
+    gradient = np.array([1 / k, -a / k**2, 0])
+    wanted = pytest.approx(math.sqrt(gradient @ fit.covariance @ gradient), rel=1e-2)
+    assert fit.derive(lambda a, k: np.float32(a) / np.float32(k))[1] == wanted
+    assert fit.derive(lambda a, k: float(np.float32(a) / np.float32(k)))[1] == wanted
+
+
+def test_a_longer_step_does_not_mistake_a_distant_bend_for_a_slope():
+    fit = of.curve_fit(decay, T, Y)
+    edge = fit.x["k"] + 2 * fit.stderr["k"]
+    assert fit.derive(lambda k: max(k, edge))[1] == 0
+    assert fit.derive(lambda k: 1 + 0 * math.sqrt(edge - k))[1] == 0
+
+
+def test_a_band_beside_a_bound_is_measured_inside_it():
+    free = of.curve_fit(decay, T, Y)
+    limit = free.x["k"] + 1e-5 * free.stderr["k"]
+
+    def guarded(t, a, k, c):
+        assert k <= limit
+        return decay(t, a, k, c)
+
+    fit = of.curve_fit(guarded, T, Y, [1, 1, 1], bounds={"k": (0, limit)})
+    design = slopes(T, *fit[0])
+    band = np.sqrt((design @ linear_covariance(design, fit.residuals) @ design.T).diagonal())
+    np.testing.assert_allclose(fit.predict(T)[1], band, rtol=1e-3)
+
+
+@pytest.mark.parametrize("given", [False, True])
+@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize("scaled", [False, True])
+def test_pcov_with_a_parameter_on_a_bound_of_zero(unit, given, scaled):
+    def pulse(t, a, centre):
+        return a * np.exp(-(((t - centre) / unit) ** 2))
+
+    def jac(t, a, centre):
+        shape = pulse(t, 1, centre)
+        return np.column_stack([shape, 2 * a * shape * (t - centre) / unit**2])
+
+    t = T * unit
+    y, options = pulse(t, 2, -0.2 * unit) + NOISE, {"x_scale": [3, unit]} if scaled else {}
+    fit = of.curve_fit(
+        pulse, t, y, [1, unit / 2], bounds=(0, np.inf), jac=jac if given else None, **options
+    )
+    assert fit.x["centre"] == 0
+    wanted = linear_covariance(jac(t, *fit[0]), fit.residuals)
+    np.testing.assert_allclose(fit[1], wanted, rtol=1e-3)
+
+
+def test_pcov_is_fixed_when_the_fit_returns():
+    gain = [1.0]
+    fit = of.curve_fit(lambda t, *p: gain[0] * decay(t, *p), T, Y, [1, 1, 1], bounds=(0, [9, 1, 9]))
+    gain[0] = 10.0
+    wanted = linear_covariance(slopes(T, *fit[0]), fit.residuals)
+    np.testing.assert_allclose(fit[1], wanted, rtol=1e-4)
+
+
+def test_a_fit_behaves_as_scipys_pair():
+    fit, (wanted_popt, wanted_pcov) = of.curve_fit(decay, T, Y), optimize.curve_fit(decay, T, Y)
+    band = fit.predict(T)
+    fit[1][:] *= 4
+    fit[0][:] *= 2
+    match pickle.loads(pickle.dumps(fit)):
+        case (popt, pcov):
+            np.testing.assert_allclose(popt, 2 * wanted_popt, rtol=1e-5)
+            np.testing.assert_allclose(pcov, 4 * wanted_pcov, rtol=1e-3)
+        case _:
+            pytest.fail("A fit must match a pair")
+    np.testing.assert_allclose(fit.covariance, wanted_pcov, rtol=1e-3)
+    np.testing.assert_allclose(list(fit.x.values()), wanted_popt, rtol=1e-5)
+    np.testing.assert_array_equal(fit.predict(T), band)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "lbfgs"}, {"until": of.GradientNorm(1e-5)}, {"until": of.GradientNorm(1e-2)}],
+)
+def test_a_constraint_with_a_multiplier_is_active(options):
+    product = of.Constraint(lambda p: p["a"] * p["k"], upper=2.5)
+    fit = of.curve_fit(decay, T, Y, [1, 1, 0], constraints=product, **options)
+    pcov = optimize.curve_fit(lambda t, k, c: decay(t, 2.5 / k, k, c), T, Y)[1]
+    assert fit.stderr["k"] == pytest.approx(pcov[0, 0] ** 0.5, rel=2e-3)
+    assert fit.dof == 23
+
+
+def test_a_constraint_that_is_near_but_does_not_press_is_not_active():
+    popt, pcov = optimize.curve_fit(decay, T, Y)
+    product = of.Constraint(lambda p: p["a"] * p["k"], upper=popt[0] * popt[1] + 2e-5)
+    fit = of.curve_fit(decay, T, Y, [1, 1, 0], constraints=product)
+    np.testing.assert_allclose(fit[1], pcov, rtol=1e-3)
+    assert fit.dof == 22
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "limit",
+    [{"bounds": {"a": (1, 2)}}, {"constraints": of.Constraint(lambda p: p["a"] ** 3, lower=1)}],
+)
+def test_a_limit_that_nothing_presses_against_determines_nothing(limit, seed):
+    y = 2 * T + 1 + np.random.default_rng(seed).normal(0, 0.05, T.size)
+    with pytest.warns(optimize.OptimizeWarning):
+        fit = of.curve_fit(lambda t, a, c, b: a / c * t + b, T, y, [1, 0.3, 1], **limit)
+    assert fit.stderr["a"] == fit.stderr["c"] == math.inf
+    assert fit.stderr["b"] == pytest.approx(np.polyfit(T, y, 1, cov=True)[1][1, 1] ** 0.5, rel=1e-3)
+
+
+def test_bounds_that_the_data_press_against_leave_the_other_errors_finite():
+    y, bounds = 5 * T + NOISE, {"a": (1, 2), "c": (0.5, 1)}
+    fit = of.curve_fit(lambda t, a, c, b: a / c * t + b, T, y, [1, 1, 1], bounds=bounds)
+    assert np.isnan([fit.stderr["a"], fit.stderr["c"]]).all()
+    assert fit.stderr["b"] == pytest.approx(np.std(y - 4 * T, ddof=1) / 5, rel=1e-4)
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft_l1"])
+def test_a_scale_far_below_the_noise_is_remarked_on(loss):
+    y = 4000 * Y
+    message = of.curve_fit(decay, T, y, [1e4, 1, 2e3], loss=loss).message
+    assert "Set f_scale" in message
+    assert 100 < float(message.split("looks like ")[1].rstrip(".")) < 300
+    spoilt = y + 1e4 * (np.arange(T.size) % 6 == 3)
+    for options in ({"f_scale": 400}, {"sigma": 200, "absolute_sigma": True, "f_scale": 0.1}):
+        fit = of.curve_fit(decay, T, spoilt, [1e4, 1, 2e3], loss=loss, **options)
+        assert "f_scale" not in fit.message
