@@ -5,9 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize
 
 import optframe as of
+import optframe.plots
 
 T = np.linspace(0, 4, 25)
 NOISE = np.random.default_rng(1).normal(0, 0.05, T.size)
@@ -176,3 +178,34 @@ def test_a_scale_far_below_the_noise_is_remarked_on(loss):
     for options in ({"f_scale": 400}, {"sigma": 200, "absolute_sigma": True, "f_scale": 0.1}):
         fit = of.curve_fit(decay, T, spoilt, [1e4, 1, 2e3], loss=loss, **options)
         assert "f_scale" not in fit.message
+
+
+def drawn(fit):
+    """The x and y of each fitted curve. The first line holds the data."""
+    return [
+        line.get_data() for line in optframe.plots.fit(fit, ax=Figure().add_subplot()).lines[1:]
+    ]
+
+
+@pytest.mark.parametrize("layout", ["shared", "rows", "columns", "column", "tied"])
+def test_an_array_of_curves_is_drawn_as_so_many_curves(layout):
+    t, heights = np.linspace(0, 4, 11), np.arange(1.0, 7.0)[:, None]
+    x = {"shared": t, "column": t[:, None], "columns": np.tile(t, (6, 1)).T}
+    x = x.get(layout, t + heights / 10)
+    heights = heights.T if layout.startswith("column") else heights
+
+    def model(t, k, c):
+        return decay(t, heights, k, c) + (np.zeros((6, 11)) if layout == "tied" else 0)
+
+    y = model(x, 1.3, 0.5)
+    fit = of.curve_fit(model, x, y + np.random.default_rng(0).normal(0, 0.05, y.shape))
+    for height, (grid, curve) in zip(heights.ravel(), drawn(fit), strict=True):
+        assert (np.diff(grid) >= 0).all() and (grid.size == 11) == (layout == "tied")
+        np.testing.assert_allclose(curve, decay(grid, height, *fit[0]))
+
+
+def test_a_curve_is_smooth_on_a_log_axis():
+    dose = np.logspace(-4, 3, 8)
+    y = dose / (dose + 0.02) + NOISE[:8] / 5
+    [(grid, _)] = drawn(of.curve_fit(lambda x, top, half: top * x / (x + half), dose, y, [1, 0.1]))
+    assert np.diff(np.log10(grid)).max() < 7 / 200 and np.diff(grid).max() < 1000 / 200
