@@ -197,6 +197,7 @@ def _find_end(
     # A standard error can be far too large, where F levels off on the other side.
     least = _NARROW * min(1.0, valley.objective.sizes(start.x).item(index) / abs(guess))
     room = (bound - centre) / guess
+    passed: list[Spot] = []
     for trial in range(_MOST_TRIALS):
         value, wary = centre + t * guess, unsure or trial >= _USUAL or not 1 / _SKEWED < t < _SKEWED
         spot = valley.follow(origin, index, bound if t >= room else value, wary=wary)
@@ -209,7 +210,12 @@ def _find_end(
             if t >= room or (t >= far and t >= 2 * distance(inside) and _levels_off(inside, spot)):
                 return bound, "open" if math.isinf(bound) else "bound"
             if t >= outside:  # It had only seemed outside, from a worse start.
+                # On a plateau, going further would only meet more such walls, until x overflows.
+                halfway = [earlier for earlier in passed if distance(earlier) <= t / 2]
+                if halfway and _is_plateau(valley, halfway[-1], spot):
+                    return bound, "open" if math.isinf(bound) else "bound"
                 outside = math.inf
+            passed.append(spot)
             inside = spot
         elif t - distance(inside) <= _NARROW * max(t, least):
             if spot.height == math.inf:
@@ -236,6 +242,17 @@ def _levels_off(before: Spot, after: Spot) -> bool:
     """Whether the profile's rise is slowing, and is too slow ever to reach the level."""
     gain = after.height - before.height
     return gain <= abs(before.height) + _NARROW and _MORE_TRIALS * gain < 1 - after.height
+
+
+def _is_plateau(valley: Valley, before: Spot, after: Spot) -> bool:
+    """Whether the profile has risen and then stayed level, with no bound ahead to end that."""
+    if (box := valley.objective.box) is not None:
+        moves = after.x - before.x
+        ahead = np.where(moves > 0, box.upper, box.lower)
+        if (np.isfinite(ahead) & (np.abs(moves) > valley.spans)).any():
+            return False
+    level = abs(after.height - before.height) <= valley.accuracy < before.height
+    return level and before.settled and after.settled
 
 
 def _listed(names: list[str]) -> str:

@@ -23,6 +23,8 @@ _SHARE_OF_GAP = 0.05
 # In a narrow, curved valley, steps may gain only this share of what is left. That matters once F is
 # nearly at the level.
 _CRAWL, _NEARLY = 1e-3, 0.98
+# In the last few steps, a crawl's progress is judged over stretches of this many.
+_SPARE_STEPS, _STRETCH = 4, 8
 # A start that lies this many rises above the minimum has left the valley.
 _ASTRAY = 4.0
 # Curvature is measured across a step that is expected to change F by this share of the rise.
@@ -91,6 +93,7 @@ class Valley:
         """
         last, hessian = origin.sample, origin.hessian
         here, measured = self._warm_start(origin, index, value), False
+        heights = []
         for _ in range(_MOST_STEPS):
             self.objective.move_to(here.x)
             if not np.isfinite(gradient := self.objective.gradient(here)).all():
@@ -110,7 +113,11 @@ class Valley:
             # A point below the level proves itself. One above it may only have stopped too soon.
             doubted = wary and height > _NEARLY
             enough = max(self.accuracy, _SHARE_OF_GAP * min(abs(height - 1), 1))
-            if gain > (max(_CRAWL * enough, self._hidden) if doubted else enough):
+            heights.append(height)
+            gaining = gain > (max(_CRAWL * enough, self._hidden) if doubted else enough)
+            # A crawl gets nearly all its steps, since it may yet turn a corner.
+            late = len(heights) > _MOST_STEPS - _SPARE_STEPS
+            if gaining and not (late and _left_to_gain(heights) <= self.accuracy):
                 measured = False
             elif doubted and not measured:
                 measured = True
@@ -228,6 +235,13 @@ class Valley:
         return 1 / max(
             1.0, float((np.abs(step) / (self.objective.sizes(here.x) + self.spans)).max())
         )
+
+
+def _left_to_gain(heights: list[float]) -> float:
+    """What more steps would gain, if the gains fade, as they do on the way to an asymptote."""
+    gains = -np.diff(heights[-1 - 3 * _STRETCH :: _STRETCH])
+    ratio = float((gains[1:] / gains[:-1]).max())
+    return float(gains[-1]) / (1 - ratio) if ratio < 1 else math.inf
 
 
 def _gradient(sample: Sample) -> Array:

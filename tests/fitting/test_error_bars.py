@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import optimize
+from scipy import optimize, stats
 
 import optframe as of
 import optframe.plots
@@ -209,3 +209,23 @@ def test_a_curve_is_smooth_on_a_log_axis():
     y = dose / (dose + 0.02) + NOISE[:8] / 5
     [(grid, _)] = drawn(of.curve_fit(lambda x, top, half: top * x / (x + half), dose, y, [1, 0.1]))
     assert np.diff(np.log10(grid)).max() < 7 / 200 and np.diff(grid).max() < 1000 / 200
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("seed", [6, 7, 9])
+def test_the_intervals_of_a_sigmoid_whose_data_allow_an_exponential(seed):
+    x = np.arange(4.0)
+    y = np.array([0.1, 0.3, 0.7, 0.9]) + np.random.default_rng(seed).normal(0, 0.03, 4)
+    fit = of.curve_fit(
+        lambda x, a, k, m: a / (1 + np.exp(-k * (x - m))), x, y, [1, 1, 1.5], intervals=0.95
+    )
+
+    # As m and a grow, the sigmoid becomes a multiple of exp(k x).
+    def excess(k):
+        shape = np.exp(k * x)
+        least = y @ y - (shape @ y) ** 2 / (shape @ shape)
+        return least - fit.chi2 * (1 + stats.t.ppf(0.975, 1) ** 2)
+
+    assert excess(0.55) < 0 and fit.intervals["m"][1] == math.inf
+    assert fit.intervals["k"][0] == pytest.approx(optimize.brentq(excess, 0, 0.55), rel=1e-2)
+    assert fit.nfev < 5000
