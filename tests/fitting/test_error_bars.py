@@ -156,9 +156,21 @@ def test_a_constraint_that_is_near_but_does_not_press_is_not_active():
 def test_a_limit_that_nothing_presses_against_determines_nothing(limit, seed):
     y = 2 * T + 1 + np.random.default_rng(seed).normal(0, 0.05, T.size)
     with pytest.warns(optimize.OptimizeWarning):
-        fit = of.curve_fit(lambda t, a, c, b: a / c * t + b, T, y, [1, 0.3, 1], **limit)
+        fit = of.curve_fit(lambda t, a, c, b: a / c * t + b, T, y, [1, 0.45, 1], **limit)
     assert fit.stderr["a"] == fit.stderr["c"] == math.inf
     assert fit.stderr["b"] == pytest.approx(np.polyfit(T, y, 1, cov=True)[1][1, 1] ** 0.5, rel=1e-3)
+
+
+def test_what_the_message_calls_flat_has_infinite_errors():
+    y = 3 * np.exp(-T) + np.random.default_rng(7).normal(0, 0.05, T.size)
+
+    def chi2(p):  # The step is so sharp that it can lie anywhere between two points.
+        misfit = p[0] * np.exp(-T * p[1]) + p[2] * np.tanh((T - p[3]) * p[4]) - y
+        return (misfit**2).sum() / 0.0025
+
+    fit = of.minimize(chi2, [1, 1, 0.1, 2, 50], covariance="chi2")
+    assert "it does not determine x[3] and x[4]" in fit.message
+    assert np.isinf(fit.stderr).tolist() == [False, False, False, True, True]
 
 
 def test_bounds_that_the_data_press_against_leave_the_other_errors_finite():
