@@ -269,7 +269,7 @@ def test_memory_is_flat_in_the_number_of_records(path):
         finally:
             tracemalloc.stop()
 
-    peak(10)
+    peak(400)  # The first run that is this long imports numpy.ma.
     assert peak(1400) < peak(400) + 1000 * 24
 
 
