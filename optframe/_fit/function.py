@@ -99,15 +99,16 @@ def curve_fit(
     Args:
         f: The model, ``f(x, a, b, ...)``. The fit takes the names of its parameters.
         xdata: The predictors. A list, tuple or array reaches ``f`` as a float64 array, and
-            anything else, such as a DataFrame, as it is.
+            anything else, such as a DataFrame, as it is. Dates and text become floats only if
+            ``f`` cannot use them.
         ydata: The measurements. Points that are masked here or in ``xdata`` are left out.
         p0: The start: a value for each parameter, or a dict of them. By default, all ones.
         sigma: The errors of ``ydata``: one standard deviation, one for each point, or a
             covariance matrix.
         absolute_sigma: Whether those are the true errors. If not, they are only relative weights,
             and their size is estimated from the scatter.
-        check_finite: Whether to refuse NaN and inf in the data. By default, unless ``nan_policy``
-            is given.
+        check_finite: Whether to refuse NaN and inf in the data. By default, ``ydata`` and an
+            ``xdata`` array are checked, unless ``nan_policy`` is given.
         bounds: (lower, upper), each a number or one for each parameter; a SciPy ``Bounds``; or a
             dict with a (lower, upper) pair under each bounded name.
         method: A method of ``least_squares``. SciPy's three names all mean its default.
