@@ -13,7 +13,7 @@ from optframe._calls.residual_function import half_square
 from optframe._calls.sample import Sample
 from optframe._calls.user_function import Source
 from optframe._derivatives.chart import Chart
-from optframe._derivatives.jacobian import Axes
+from optframe._derivatives.jacobian import Axes, Jacobian
 from optframe._derivatives.lengths import Lengths, difference_steps, extents, scale_of
 from optframe._values.arrays import Array, Mask, norm
 from optframe._values.diagnosis import Diagnosis
@@ -215,6 +215,10 @@ class Objective(Calls):
         """F's central differences, if its curvature is to be measured from its values."""
         return None
 
+    def own_jacobian(self, sample: Sample) -> Jacobian | None:
+        """The Jacobian of the residuals, if F is a sum of their squares."""
+        return None
+
     def own_axes(self, sample: Sample, free: Mask, basis: Array | None = None) -> Axes | None:
         """The principal axes that F's structure gives, in the coordinates of any ``basis``."""
         return None
@@ -231,7 +235,7 @@ class Objective(Calls):
         """The factor that turns the inverse curvature along some ``axes`` into a covariance."""
         return self.likelihood_unit(sample, kind)[0]
 
-    def remarks_on_errors(self, sample: Sample, kind: Covariance) -> list[str]:
+    def remarks_on_errors(self, sample: Sample, kind: Covariance, axes: Array) -> list[str]:
         """What a reader of the covariance should know of F."""
         return []
 

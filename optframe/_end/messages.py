@@ -175,7 +175,7 @@ def lower_point(gain: float, way: Way) -> str:
 
 def runaway(objective: Objective, here: Sample, direction: Array) -> str:
     """For variables that are on their way to infinity."""
-    indices, x = _leading(objective, here, [direction]), objective.to_user(here.x)
+    indices, x = leading_variables(objective, here, [direction]), objective.to_user(here.x)
     farthest = max(indices, key=lambda index: abs(x[index]))
     return (
         f"F levels off as {_names(objective, indices)} {_verb(indices, 'runs', 'run')} away "
@@ -189,14 +189,17 @@ def flat(objective: Objective, here: Sample, model: Model, flats: Sequence[Array
     directions = "one direction" if len(flats) == 1 else f"{len(flats)} directions"
     if model.tested < model.free.sum():
         directions = f"at least {directions}"
-    names = _names(objective, _leading(objective, here, flats))
+    names = _names(objective, leading_variables(objective, here, flats))
     return f"F is flat in {directions}, so it does not determine {names}."
 
 
-def active(constraints: ConstraintRows, here: Sample) -> str:
-    """Which constraints are at a limit."""
-    at_limit = isinstance(here, Iterate) and here.model.gaps <= 100 * here.model.tolerances
-    if not (rows := np.flatnonzero(at_limit).tolist()):
+def active(constraints: ConstraintRows, here: Sample, *, success: bool) -> str:
+    """Which constraints are at a limit. A success may stop just short of one with a multiplier."""
+    rows = []
+    if isinstance(here, Iterate):
+        at_limit = here.model.gaps <= 100 * here.model.tolerances
+        rows = np.flatnonzero(at_limit | (success & (here.model.multipliers != 0))).tolist()
+    if not rows:
         return "No constraint is active."
     names = _listed(constraints.name, rows)
     return f"The active {_verb(rows, 'constraint is', 'constraints are')} {names}."
@@ -235,7 +238,7 @@ def violated(constraints: ConstraintRows | None, here: Sample) -> str:
     return f"x violates {_listed(constraints.name, rows)}, by up to {here.violations.max():.3g}."
 
 
-def _leading(objective: Objective, here: Sample, directions: Iterable[Array]) -> list[int]:
+def leading_variables(objective: Objective, here: Sample, directions: Iterable[Array]) -> list[int]:
     """The variables that some directions move noticeably."""
     moves = np.abs(list(directions)) / objective.sizes(here.x)
     shares = (moves / moves.max(axis=1, keepdims=True)).max(axis=0)

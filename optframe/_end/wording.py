@@ -91,7 +91,7 @@ def _with_remarks(
     """Name the active constraints and bounds, and any noise that was not to be expected."""
     sentences, floor = [ending.message], measured.floor
     if problem.constraints is not None:
-        sentences.append(messages.active(problem.constraints, at))
+        sentences.append(messages.active(problem.constraints, at, success=ending.status.success))
     sentences.append(messages.bounds(problem.objective, at))
     if floor.noise > measured.expected_noise:
         sentences.append((messages.roughness if floor.rough else messages.noise)(floor.noise))

@@ -15,7 +15,7 @@ from optframe._derivatives.sparse_jacobian import LargeJacobian
 from optframe._derivatives.squares import SquaresObjective
 from optframe._derivatives.stencil import Scheme
 from optframe._squares.gauss_newton import gauss_newton_model
-from optframe._squares.variance import least_sum, robust_variance
+from optframe._squares.variance import least_sum, remarks_on_scale, robust_variance
 from optframe._squares.wrong_entry import wrong_entry
 from optframe._values.arrays import Array, Mask, every, read_only
 from optframe._values.diagnosis import Diagnosis
@@ -73,6 +73,10 @@ class FitObjective(SquaresObjective):
         """The Gauss-Newton model, if it can be trusted."""
         return gauss_newton_model(self, sample, free)
 
+    def own_jacobian(self, sample: Sample) -> Jacobian:
+        """It is measured once for each point."""
+        return self.jacobian(sample.x)
+
     def own_axes(self, sample: Sample, free: Mask, basis: Array | None = None) -> Axes:
         """The Jacobian's singular directions."""
         self.refine(sample)
@@ -104,9 +108,12 @@ class FitObjective(SquaresObjective):
         freedom = self.function.count - len(axes)
         return least_sum(self, sample, axes) / freedom if freedom > 0 else math.inf
 
-    def remarks_on_errors(self, sample: Sample, kind: Covariance) -> list[str]:
-        """F is only half of a chi-square."""
-        if kind == "chi2" and self.loss is None:
+    def remarks_on_errors(self, sample: Sample, kind: Covariance, axes: Array) -> list[str]:
+        """A loss's scale may not suit the noise, and F is only half of a chi-square."""
+        if self.loss is not None:
+            plain, known = self.plain_residuals(sample.x), kind != "residuals"
+            return remarks_on_scale(self.loss, plain, len(axes), known_errors=known)
+        if kind == "chi2":
             return [f"Chi-square is {2 * sample.fun:.6g}, which is twice fun."]
         return []
 

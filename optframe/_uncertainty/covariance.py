@@ -13,10 +13,8 @@ from optframe._constraints.surface import Surface
 from optframe._curvature.precise_hessian import measured_axes
 from optframe._derivatives.jacobian import SIGNIFICANT, Axes, Jacobian
 from optframe._derivatives.objective import Covariance, Objective
-from optframe._derivatives.squares import SquaresObjective
 from optframe._end import messages
 from optframe._examine.answers import Minimum
-from optframe._squares.variance import remarks_on_scale
 from optframe._values.arrays import Array, Mask, row_norms
 from optframe._values.listing import listed
 
@@ -97,10 +95,11 @@ def estimate(
     if surface is not None:
         minimum = None  # Its curvature is in the surface's coordinates.
     idle = free & _without_effect(objective, here, minimum)
+    held = ~free & ~fixed
     if surface is None or not surface.basis.rows.size:
         axes = _axes(objective, here, free & ~idle, kind, minimum)
-        if isinstance(objective, SquaresObjective) and free.any() and (~free & ~fixed).any():
-            axes = _with_ways_off(axes, objective.jacobian(here.x), ~free & ~fixed)
+        if free.any() and held.any() and (jacobian := objective.own_jacobian(here)) is not None:
+            axes = _with_ways_off(axes, jacobian, held)
     else:
         axes = _axes_on(surface, objective, free, kind)
     unit = objective.variance(here, kind, axes.determined) if free.any() else 1.0
@@ -108,16 +107,11 @@ def estimate(
     # A flat direction is scaled to the least variance that it can have. Where even that is the
     # greater part of a variable's, the variable truly moves along it.
     undetermined = idle | flat | ((axes.null**2).sum(axis=0) > matrix.diagonal())
-    sentences, without_bounds = list(objective.remarks_on_errors(here, kind)), None
+    sentences, without_bounds = objective.remarks_on_errors(here, kind, axes.determined), None
     if surface is not None and surface.basis.active.any():
         sentences.append("The errors take the active constraints as exact.")
-    elif isinstance(objective, SquaresObjective) and (~free & ~fixed).any():
-        jacobian = objective.jacobian(here.x)
+    elif held.any() and (jacobian := objective.own_jacobian(here)) is not None:
         without_bounds = functools.partial(_in_user_units, jacobian, ~fixed, objective.scale)
-    if isinstance(objective, SquaresObjective) and objective.loss is not None:
-        plain, known = objective.plain_residuals(here.x), kind != "residuals"
-        rank = len(axes.determined)
-        sentences += remarks_on_scale(objective.loss, plain, rank, known_errors=known)
     if unit == math.inf:
         undetermined |= free
         sentences.append("No residual is left over to estimate the variance of the data from.")
@@ -137,7 +131,7 @@ def estimate(
             "the data do not determine it",
             "the data do not determine them",
         ),
-        (~free & ~fixed & ~undetermined, "NaN", "it is at a bound", "they are at bounds"),
+        (held & ~undetermined, "NaN", "it is at a bound", "they are at bounds"),
         (fixed, "0", "it is fixed", "they are fixed"),
     ):
         if mask.sum() == 1:
@@ -153,7 +147,7 @@ def _found_flat(objective: Objective, here: Sample, minimum: Minimum | None) -> 
     """The variables of which the message says that F does not determine them."""
     flat = np.zeros(here.x.size, dtype=bool)
     if minimum is not None and minimum.flat and not minimum.by_trend:
-        flat[messages._leading(objective, here, minimum.flat)] = True
+        flat[messages.leading_variables(objective, here, minimum.flat)] = True
     return flat
 
 
@@ -211,8 +205,8 @@ def _axes_on(surface: Surface, objective: Objective, free: Mask, kind: Covarianc
     free[surface.basis.basic] = ~surface.basis.active
     tangents = surface.tangent(np.eye(free.size))
     if free.any() and (own := objective.own_axes(here, free, tangents)) is not None:
-        assert isinstance(objective, SquaresObjective)
-        whole, basis = objective.jacobian(here.x), surface.basis
+        whole, basis = objective.own_jacobian(here), surface.basis
+        assert whole is not None
         along = Jacobian(whole.root @ tangents.T, lambda: np.abs(tangents) @ whole.errors)
         held = ~free & ~basis.pinned & (basis.inward != 0)
         determined, null, margin = _with_ways_off(own, along, held)

@@ -138,6 +138,7 @@ def test_a_constraint_with_a_multiplier_is_active(options):
     pcov = optimize.curve_fit(lambda t, k, c: decay(t, 2.5 / k, k, c), T, Y)[1]
     assert fit.stderr["k"] == pytest.approx(pcov[0, 0] ** 0.5, rel=2e-3)
     assert fit.dof == 23
+    assert "The active constraint is constraints[0]." in fit.message
 
 
 def test_a_constraint_that_is_near_but_does_not_press_is_not_active():
