@@ -39,7 +39,7 @@ def test_the_band_of_a_polynomial_far_from_the_origin(x, degree):
     fit = of.curve_fit(lambda x, *p: np.polyval(p, x), x, y, np.zeros(degree + 1))
     # The band does not depend on the origin, and around T's there is no cancellation.
     design = np.vander(T, degree + 1)
-    covariance = linear_covariance(design, y - design @ np.linalg.lstsq(design, y)[0])
+    covariance = linear_covariance(design, y - design @ np.linalg.lstsq(design, y, rcond=None)[0])
     band = np.sqrt((design @ covariance @ design.T).diagonal())
     np.testing.assert_allclose(fit.predict(x)[1], band, rtol=5e-3)
     assert fit.derive(lambda p: np.polyval(p, x[7]))[1] == pytest.approx(band[7], rel=5e-3)

@@ -12,7 +12,6 @@ import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy.ma  # noqa: F401  A test of memory fails if it is the first to import this.
 import pytest
 
 PRIVATE = re.compile(r"optframe\._|optframe_plugins\.")

@@ -257,20 +257,21 @@ def test_a_run_can_be_paused_and_moved_to_another_thread(path):
 
 
 def test_memory_is_flat_in_the_number_of_records(path):
-    def peak(budget):
+    def peak(budget, attempt):
         options = {"method": "steepest-descent", "max_evals": budget}
         gc.collect()
         tracemalloc.start()
         try:
             for _ in ("record", "replay"):
-                result = of.minimize(rosenbrock, X0, journal=f"{path}{budget}", **options)
+                result = of.minimize(rosenbrock, X0, journal=f"{path}{budget}{attempt}", **options)
             assert result.status is of.Status.MAX_EVALS
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    peak(400)  # The first run that is this long imports numpy.ma.
-    assert peak(1400) < peak(400) + 1000 * 24
+    # A lazy import or a cache that grows costs one attempt. A leak would cost every one.
+    short, long = (min(peak(budget, attempt) for attempt in "abc") for budget in (400, 1400))
+    assert long < short + 1000 * 24
 
 
 @pytest.mark.parametrize("case", ["function", "pair", "adaptive", "complex step"])
