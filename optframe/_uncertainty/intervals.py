@@ -4,6 +4,7 @@ At each trial value the other variables are minimized again. The square root of 
 nearly a straight line, so Newton's method on it finds an end in two or three trials.
 """
 
+import itertools
 import math
 import numbers
 from typing import Literal, TypeAlias
@@ -211,8 +212,11 @@ def _find_end(
                 return bound, "open" if math.isinf(bound) else "bound"
             if t >= outside:  # It had only seemed outside, from a worse start.
                 # On a plateau, going further would only meet more such walls, until x overflows.
-                halfway = [earlier for earlier in passed if distance(earlier) <= t / 2]
-                if halfway and _is_plateau(valley, halfway[-1], spot):
+                if any(
+                    _is_plateau(valley, earlier, later) and _levels_off(later, spot)
+                    for earlier, later in itertools.combinations([*passed, spot], 2)
+                    if 2 * distance(earlier) <= distance(later)
+                ):
                     return bound, "open" if math.isinf(bound) else "bound"
                 outside = math.inf
             passed.append(spot)
