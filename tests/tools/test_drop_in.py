@@ -197,7 +197,7 @@ def test_a_model_that_is_written_for_dates_or_labels_gets_them(x, number):
 
 
 @pytest.mark.parametrize(
-    "x", [np.where(HOLE, np.timedelta64("NaT"), DAYS), np.where(HOLE, "nan", TEXT).tolist()]
+    "x", [np.where(HOLE, np.timedelta64("NaT", "D"), DAYS), np.where(HOLE, "nan", TEXT).tolist()]
 )
 def test_a_missing_date_or_text_is_a_missing_point(x):
     wanted = optimize.curve_fit(line, X[~HOLE], Y[~HOLE])
@@ -210,7 +210,7 @@ def test_a_model_may_deal_with_missing_dates_itself():
     def model(x, a, b):
         return line(np.where(np.isnat(x), 7, x.astype(float)), a, b)
 
-    fit = of.curve_fit(model, np.where(HOLE, np.timedelta64("NaT"), DAYS), Y)
+    fit = of.curve_fit(model, np.where(HOLE, np.timedelta64("NaT", "D"), DAYS), Y)
     same(fit, optimize.curve_fit(line, X, Y))
 
 
@@ -255,7 +255,7 @@ def test_a_matrix_is_a_covariance_for_one_point_too():
     [
         {"max_nfev": np.inf},
         {"maxfev": np.inf},
-        {"max_nfev": np.array(50), "ftol": np.array(1e-10)},
+        {"max_nfev": np.array(500), "ftol": np.array(1e-10)},
         {"loss": "huber", "f_scale": np.array(5.0)},
     ],
 )
