@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from optframe._calls.inputs import parse_start
 from optframe._calls.sample import Sample
-from optframe._constraints.problem import ConstrainedProblem, Problem
+from optframe._constraints.problem import Problem, make_problem
 from optframe._derivatives.objective import Objective
 from optframe._end import messages, wording
 from optframe._entry.constraint_setup import build_constraints, read_constraints
@@ -197,11 +197,11 @@ def check_minimum(
     if max_evals is not None:
         require_count("max_evals", max_evals, 1)
         objective.max_evals = max_evals
-    problem: Problem[Any] = Problem(objective)
+    rows = None
     if stated:
         warn_of_columns(stated, objective.layout, x)
         rows = build_constraints(stated, objective, start, exception_types(options["catch"]))
-        problem = ConstrainedProblem(objective, rows)
+    problem = make_problem(objective, rows)
     tolerance = Tolerance(None if allowed is None else float(allowed), may_move=False)
     with np.errstate(all="ignore"), contextlib.ExitStack() as afterwards:
         afterwards.callback(objective.release)

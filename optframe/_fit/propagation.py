@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from optframe._calls.box import Box
-from optframe._values.arrays import Array, Mask
+from optframe._values.arrays import EPS, Array, Mask
 
 _Function: TypeAlias = Callable[[Array], np.ndarray]
 
@@ -23,7 +23,7 @@ _Function: TypeAlias = Callable[[Array], np.ndarray]
 _STEPS = ((1e-3, 1e-6), (1e-2, 1e-4), (1e-1, 3e-3), (1.0, 3e-3), (10.0, math.inf))
 # Two estimates agree if they differ by less than this many roundings.
 _AGREED = 4.0
-_SINGLE, _DOUBLE = float(np.finfo(np.float32).eps), float(np.finfo(float).eps)
+_SINGLE = float(np.finfo(np.float32).eps)
 
 
 @attrs.frozen(eq=False)
@@ -58,9 +58,9 @@ class Spread:
     def _precision(self, function: _Function, value: np.ndarray) -> float:
         """``float()`` hides a float32's type, but not its digits. A round value proves nothing."""
         if not _fits_single(value):
-            return _DOUBLE
+            return EPS
         nearby = self._clip(self.x + _STEPS[0][0] * self.root.sum(axis=0))
-        return _SINGLE if _fits_single(function(nearby)) else _DOUBLE
+        return _SINGLE if _fits_single(function(nearby)) else EPS
 
     def _error(self, function: _Function, value: np.ndarray, eps: float) -> Array:
         """Each entry comes from the shortest step that its rounding allows."""

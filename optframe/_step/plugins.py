@@ -117,9 +117,8 @@ class Plugins:
             try:
                 return self._call(name, lambda: checked_vector("curve", curve(step), point))
             except PluginError as error:
-                self._objective.tally.raised = (
-                    error  # The step rule that it interrupts is innocent.
-                )
+                # The step rule that it interrupts is innocent.
+                self._objective.tally.raised = error
                 raise
 
         return checked

@@ -146,7 +146,7 @@ def estimate(
 def _found_flat(objective: Objective, here: Sample, minimum: Minimum | None) -> Mask:
     """The variables of which the message says that F does not determine them."""
     flat = np.zeros(here.x.size, dtype=bool)
-    if minimum is not None and minimum.flat and not minimum.by_trend:
+    if minimum is not None and minimum.flat:
         flat[messages.leading_variables(objective, here, minimum.flat)] = True
     return flat
 
@@ -194,7 +194,7 @@ def _axes(
         return Axes(nothing, nothing, math.inf)
     if (own := objective.own_axes(here, free)) is not None:
         return own
-    unit = 2.0 if kind == "chi2" else 1.0
+    unit = objective.likelihood_unit(here, kind)[0]
     kept = _from_ending(minimum, free, unit) if minimum and objective.from_values else None
     return kept or measured_axes(objective, here, free, unit)
 
